@@ -1,0 +1,11 @@
+from .beats import BeatTable as BeatTable
+from .beats import Flag as Flag
+from .cell import MITCHELL_SCHAEFFER as MITCHELL_SCHAEFFER
+from .cell import Cell as Cell
+from .errors import InputError as InputError
+from .errors import RestitutionError as RestitutionError
+from .errors import SimulationError as SimulationError
+from .model import Model as Model
+from .schedule import Schedule as Schedule
+from .status import Status as Status
+from .table import Table as Table

@@ -1,0 +1,34 @@
+"""How the run of one cell or map ended."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The outcome for one member of a batch. The numbers are stored in files and never change."""
+
+    OK = 0
+    INVALID = 1
+    STEP_BUDGET = 2
+    NOT_FINITE = 3
+    SELF_EXCITED = 4
+    INTERRUPTED = 5
+    NO_ORBIT = 6
+    NOT_CONVERGED = 7
+
+    @property
+    def message(self) -> str:
+        """The cause, and what to try."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "finished",
+    Status.INVALID: "the parameters are not valid for this model or this pacing",
+    Status.STEP_BUDGET: "the solver used up its steps for one interval; loosen the tolerance or check the "
+    "time constants",
+    Status.NOT_FINITE: "the state left the range of floating-point numbers; check the parameters' sizes",
+    Status.SELF_EXCITED: "the cell fired twice on one stimulus; shorten t_stim or lengthen tau_open",
+    Status.INTERRUPTED: "the run was interrupted",
+    Status.NO_ORBIT: "there is no 1:1 orbit at this BCL; try a longer one, or a stronger stimulus",
+    Status.NOT_CONVERGED: "the search for a periodic orbit did not converge; pace the model instead",
+}
