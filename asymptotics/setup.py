@@ -1,0 +1,149 @@
+"""From the names and values that a user gives to the cell and the models that they describe."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import tomli_w
+from numpy.typing import NDArray
+
+from asymptotics.conversion import FREE_CHOICES, cell_to_map, cells_of, default_cell, map_to_cell, maps_of
+from asymptotics.files import PathLike, write_file
+from ionic.arrays import Records
+from ionic.cell import FAST_TIMES, MITCHELL_SCHAEFFER, Cell
+from ionic.errors import InputError, as_positive, require_known
+from ionic.parameters import find_faults, make_records, names_of
+from ionic.text import read_text
+from mapping.paper import TABLE_1, PaperMap
+
+PRESETS = ("table-1", "mitchell-schaeffer")
+MAP_ONLY = ("a_max", "alpha")
+CELL_ONLY = ("tau_in", "kappa")
+NAMES = (*names_of(Cell), *MAP_ONLY, "delta", "preset")
+
+
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    """Parameters by name, over those of a preset (by default the paper's Table 1).
+
+    The names change the preset's cell, and the map follows from it. If `a_max` or `alpha` is among them they
+    change the preset's map instead, and tau_in and kappa follow. `delta` then multiplies tau_in, tau_out and
+    t_stim.
+    """
+
+    values: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", dict(self.values))
+        check_names(self.values)
+        as_positive("delta", self.values.get("delta", 1.0))
+        _preset(self.values)[0].replace(**_among(self.values, names_of(Cell)))
+        TABLE_1.replace(**_among(self.values, MAP_ONLY))
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Setup":
+        """Read a parameter file: TOML, with `name = value` lines at the top or under [parameters]."""
+        values = read_toml(Path(path))
+        table = values.pop("parameters", {})
+        if not isinstance(table, dict) or values.keys() & table.keys():
+            raise InputError(f"{path}: give each parameter once, at the top or under [parameters]")
+        try:
+            return cls(values | table)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a parameter file."""
+        write_file(path, tomli_w.dumps({"parameters": self.values}).encode(), overwrite)
+
+    def cell(self) -> Cell:
+        """The cell. Raises InputError if the values describe a map that has none."""
+        cell = _preset(self.values)[0]
+        if names_a_map(self.values):
+            cell = map_to_cell(self.paper_map(), **_among(cell.as_dict() | dict(self.values), FREE_CHOICES))
+        else:
+            cell = cell.replace(**_among(self.values, names_of(Cell)))
+        return cell.scaled(self.values.get("delta", 1.0))
+
+    def paper_map(self) -> PaperMap:
+        """The paper's map. Raises InputError if the values describe a cell that has none."""
+        changes = _among(self.values, names_of(PaperMap))
+        if names_a_map(self.values) or not (changes or _among(self.values, (*CELL_ONLY, "tau_out"))):
+            return _preset(self.values)[1].replace(**changes)
+        return cell_to_map(self.cell())
+
+
+class Resolved(NamedTuple):
+    """A cell and a map for each of many points, and why a point has none ("" where it has one)."""
+
+    cells: Records
+    cell_faults: NDArray[np.object_]
+    maps: Records
+    map_faults: NDArray[np.object_]
+
+
+def resolve_many(values: Mapping[str, Any], size: int) -> Resolved:
+    """What Setup gives for `size` points at once. A value is one for all points, or an array."""
+    cell, paper_map = _preset(values)
+    named = {name: np.broadcast_to(value, size) for name, value in {"delta": 1.0, **values}.items()}
+    columns = {name: np.broadcast_to(value, size) for name, value in cell.as_dict().items()} | named
+    if names_a_map(values):
+        maps = make_records(PaperMap, paper_map.as_dict() | columns)
+        map_faults = find_faults(PaperMap, maps)
+        cells, missing = cells_of(maps, _among(columns, FREE_CHOICES))
+        cell_faults = _first(map_faults, missing, find_faults(Cell, cells))
+    else:
+        cells = make_records(Cell, columns)
+        cell_faults = find_faults(Cell, cells)
+        maps, missing = maps_of(cells)
+        map_faults = _first(cell_faults, missing, find_faults(PaperMap, maps))
+    delta = named["delta"]
+    with np.errstate(all="ignore"):
+        for name in FAST_TIMES:
+            cells[name] *= delta
+    bad_delta = np.where((delta > 0) & (delta < np.inf), "", "delta must be positive and finite").astype(
+        object
+    )
+    cell_faults = _first(bad_delta, cell_faults, find_faults(Cell, cells))
+    return Resolved(cells, cell_faults, maps, _first(bad_delta, map_faults))
+
+
+def check_names(values: Mapping[str, Any]) -> None:
+    """Refuse unknown names, and names that describe both a cell and a map."""
+    require_known("parameter", values, NAMES)
+    if names_a_map(values) and (both := _among(values, CELL_ONLY)):
+        raise InputError(
+            f"{' and '.join(both)} cannot be set with {' and '.join(_among(values, MAP_ONLY))}: "
+            "a_max and alpha fix tau_in and kappa, and the other way round; name one pair"
+        )
+
+
+def names_a_map(values: Mapping[str, Any]) -> bool:
+    return any(name in values for name in MAP_ONLY)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}; write lines such as tau_out = 0.3") from None
+
+
+def _preset(values: Mapping[str, Any]) -> tuple[Cell, PaperMap]:
+    name = values.get("preset", PRESETS[0])
+    require_known("preset", [name], PRESETS)
+    if name == "mitchell-schaeffer":
+        return MITCHELL_SCHAEFFER, cell_to_map(MITCHELL_SCHAEFFER)
+    return default_cell(), TABLE_1
+
+
+def _among(values: Mapping[str, Any], names: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _first(*faults: NDArray[np.object_]) -> NDArray[np.object_]:
+    """For each point, the first fault that it has."""
+    return np.select([fault != "" for fault in faults], faults, "")
