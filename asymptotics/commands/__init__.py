@@ -1,0 +1,1 @@
+"""A module for each command. They import numpy and the rest only when run, so that --help is quick."""

@@ -1,0 +1,128 @@
+"""The options that commands share. Each group reaches its command as one checked argument."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ionic.errors import InputError
+
+if TYPE_CHECKING:
+    from asymptotics.commands._output import Output
+    from asymptotics.setup import Setup
+    from ionic.schedule import Schedule
+
+Command = Callable[..., Any]
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+class Numbers(click.ParamType):
+    """Numbers separated by commas."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
+        try:
+            return [float(part) for part in value.split(",")] if isinstance(value, str) else list(value)
+        except ValueError:
+            self.fail(f"{value!r} is not numbers separated by commas, such as 1000,700,300.", param, ctx)
+
+
+def option_group(argument: str, build: Callable[..., Any], *options: Callable[[Command], Command]) -> Command:
+    """A decorator that adds `options`, and passes `argument` = build(their values) in their place."""
+    names = build.__code__.co_varnames[: build.__code__.co_argcount]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**values: Any) -> Any:
+            values[argument] = build(**{name: values.pop(name) for name in names})
+            return command(**values)
+
+        return functools.reduce(lambda decorated, option: option(decorated), reversed(options), run)
+
+    return decorate
+
+
+def _setup(params: Path | None, preset: str | None, assignments: tuple[str, ...]) -> "Setup":
+    from asymptotics.setup import Setup
+
+    values = dict(Setup.read(params).values) if params else {}
+    if preset:
+        values["preset"] = preset
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes name=value, such as tau_open=250; got {assignment!r}")
+        try:
+            values[name] = float(text)
+        except ValueError:
+            values[name] = text
+    return Setup(values)
+
+
+def _schedule(bcl: float | None, beats: int | None, intervals: list[float] | None) -> "Schedule":
+    from ionic.schedule import Schedule
+
+    if intervals is None:
+        return Schedule.periodic(1000.0 if bcl is None else bcl, 10 if beats is None else beats)
+    if bcl is not None or beats is not None:
+        raise InputError("give either --intervals, or --bcl and --beats")
+    return Schedule(intervals)
+
+
+def _output(out: Path | None, plot: Path | None, csv: bool, overwrite: bool) -> "Output":
+    from asymptotics.commands._output import Output
+
+    return Output(out, plot, csv, overwrite)
+
+
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+csv_option = click.option("--csv", is_flag=True, help="Print the table at full precision, and nothing else.")
+tolerance_option = click.option(
+    "--tolerance", type=float, default=1e-3, show_default=True, metavar="MS", help="The ODE's error in APD."
+)
+state_option = click.option("--state", type=Numbers(), metavar="V,H,C", help="Start here.  [default: 0,1,0]")
+model_option = click.option(
+    "--model", default="ode", show_default=True, metavar="NAME", help="ode, paper, limit or corrected."
+)
+
+
+def models_option(default: str) -> Callable[[Command], Command]:
+    """--model for a command that takes several. It passes `models`, a tuple of names."""
+
+    def split(
+        _context: click.Context, _parameter: click.Parameter, given: tuple[str, ...]
+    ) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name.strip() for names in given for name in names.split(",")))
+
+    help_text = f"ode, paper, limit or corrected; several with commas.  [default: {default}]"
+    return click.option(
+        "--model", "models", multiple=True, default=[default], callback=split, metavar="NAMES", help=help_text
+    )
+
+
+setup_options = option_group(
+    "setup",
+    _setup,
+    click.option("--params", type=FILE, metavar="FILE.toml", help="A parameter file."),
+    click.option("--preset", metavar="NAME", help="table-1 (the default) or mitchell-schaeffer."),
+    click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Set a parameter."),
+)
+schedule_options = option_group(
+    "schedule",
+    _schedule,
+    click.option("--bcl", type=float, metavar="MS", help="The time between stimuli.  [default: 1000]"),
+    click.option("--beats", type=int, metavar="N", help="How many stimuli.  [default: 10]"),
+    click.option("--intervals", type=Numbers(), metavar="MS,MS,...", help="A stimulus at the start of each."),
+)
+output_options = option_group(
+    "output",
+    _output,
+    click.option("--out", type=FILE, help="Store the result (.h5), or its main table (.csv)."),
+    click.option("--plot", type=FILE, help="Draw the result (.png, .pdf or .svg)."),
+    csv_option,
+    overwrite_option,
+)

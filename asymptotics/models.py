@@ -1,0 +1,40 @@
+"""The models by name, and the ODE's state as each map sees it."""
+
+import math
+from collections.abc import Sequence
+
+from asymptotics.corrected import CorrectedMap
+from asymptotics.limit import LimitMap
+from asymptotics.setup import Setup
+from ionic.errors import InputError, require_known
+from ionic.model import Model, require_state
+from ionic.ode import DEFAULT_TOLERANCE, ODE
+from mapping.paper import PaperMap
+
+MODEL_NAMES = ("ode", "paper", "limit", "corrected")
+
+
+def make_model(name: str, setup: Setup, tolerance: float = DEFAULT_TOLERANCE) -> Model:
+    require_known("model", [name], MODEL_NAMES)
+    if name == "ode":
+        return ODE(setup.cell(), tolerance=tolerance)
+    if name == "paper":
+        return setup.paper_map()
+    return LimitMap(setup.cell()) if name == "limit" else CorrectedMap(setup.cell())
+
+
+def start_state(model: Model, state: Sequence[float] | None) -> Sequence[float] | None:
+    """The state of `model` that stands for the cell's (v, h, c). A map can start only at v = 0."""
+    if state is None or isinstance(model, ODE):
+        return state
+    if len(state) != 3:
+        raise InputError(f"a state is three numbers, v, h and c; got {len(state)}")
+    v, h, c = state
+    if v != 0:
+        raise InputError(f"the {model.name} map starts between beats, so the state's v must be 0, not {v:g}")
+    require_state("h", h, 0, 1)
+    if isinstance(model, PaperMap):  # its gate opens from 0
+        return (math.inf if h == 1 else -model.tau_open * math.log1p(-h), c)
+    if isinstance(model, LimitMap):
+        return (0.0, h, c)
+    raise InputError(f"the {model.name} map has no gate or concentration; leave the state out")
