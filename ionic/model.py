@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from ionic.compiling import in_threads
 from ionic.errors import InputError, SimulationError, as_number
 from ionic.schedule import Schedule
 from ionic.status import Status
+
+if TYPE_CHECKING:
+    from ionic.orbits import Orbit
 
 # A thread takes about this many beats at a time: little enough for Ctrl-C and for an even load.
 _BEATS_A_SHARE = 100_000
@@ -42,6 +45,16 @@ class Model(ABC):
         self._run_one(schedule.intervals[None], batch)
         raise_on_failure(self, schedule, batch)
         return beat_table(self, schedule, batch, 0)
+
+    def orbit(self, bcl: float) -> "Orbit":
+        """The 1:1 orbit at `bcl`, stable or not. Raises SimulationError if there is none."""
+        from ionic.orbits import find_orbit  # which builds on this module
+
+        return find_orbit(self, bcl)
+
+    def _precise(self) -> "Model":
+        """The same equations, solved closely enough for finite differences."""
+        return self
 
     @abstractmethod
     def _records(self) -> Records:
@@ -83,6 +96,9 @@ class Population:
     def take(self, rows: ArrayLike) -> "Population":
         """The members at `rows`, which may repeat."""
         return Population(self.model, self.records[rows], self.threads)
+
+    def precise(self) -> "Population":
+        return Population(self.model._precise(), self.records, self.threads)
 
     def orbit_guess(self, bcl: Floats, recovery: Floats) -> Floats:
         return self.model._orbit_guess(self.records, bcl, recovery)

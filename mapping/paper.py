@@ -65,6 +65,16 @@ class PaperMap(Parameters, Model):
         g = np.exp(-np.asarray(c, dtype=float)) / self.beta
         return -self.tau_sclose * g / (1 + g)
 
+    def jacobian(self, bcl: float) -> Floats:
+        """d(DI', c')/d(DI, c) at the 1:1 fixed point. It is triangular: the multipliers are its diagonal."""
+        di, c = self.orbit(bcl).state
+        charged = c + self.epsilon
+        if charged > 0:  # a flow in one variable scales differences by the ratio of its speeds
+            pumping = (pumped(self, charged, bcl) / charged) ** self.pump_power
+        else:
+            pumping = math.exp(-bcl / self.tau_pump) if self.pump_power == 1 else float(self.pump_power > 1)
+        return np.array([[-self.G_slope(di), -self.Phi_slope(c)], [0.0, pumping]])
+
     def _records(self) -> Records:
         return to_records(self)
 
