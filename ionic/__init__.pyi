@@ -6,6 +6,9 @@ from .errors import InputError as InputError
 from .errors import RestitutionError as RestitutionError
 from .errors import SimulationError as SimulationError
 from .model import Model as Model
+from .ode import ODE as ODE
+from .orbits import Orbit as Orbit
 from .schedule import Schedule as Schedule
 from .status import Status as Status
 from .table import Table as Table
+from .trace import Trace as Trace

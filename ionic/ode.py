@@ -1,0 +1,92 @@
+"""The cell's three ODEs as a model that can be paced."""
+
+import dataclasses
+import sys
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ionic.arrays import Floats, Records, frozen
+from ionic.batch import Batch, empty_batch
+from ionic.cell import Cell
+from ionic.errors import InputError, as_number, as_positive
+from ionic.model import Model, beat_table, checked_state, raise_on_failure, require_state
+from ionic.parameters import to_records
+from ionic.pump import balanced_c
+from ionic.schedule import Schedule
+from ionic.solver.driver import NO_SAMPLES, integrate
+from ionic.solver.lanes import SAMPLE, WIDTH
+from ionic.trace import Trace
+
+DEFAULT_TOLERANCE = 1e-3
+TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-8, 0.1
+MAX_SAMPLES = 50_000_000
+_ORBIT_TOLERANCE = 1e-7
+
+
+@dataclasses.dataclass(frozen=True)
+class ODE(Model):
+    """The stiff ODEs of `cell`, solved so that APDs are within `tolerance` ms. Its state is (v, h, c)."""
+
+    cell: Cell
+    tolerance: float = dataclasses.field(default=DEFAULT_TOLERANCE, kw_only=True)
+
+    name: ClassVar[str] = "ode"
+    state_names: ClassVar[tuple[str, ...]] = ("v", "h", "c")
+    rest: ClassVar[tuple[float, ...]] = (0.0, 1.0, 0.0)
+    _recovery: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.cell, Cell):
+            raise InputError("the ODE takes a Cell; map_to_cell makes one from a PaperMap")
+        object.__setattr__(self, "tolerance", as_number("tolerance", self.tolerance))
+        if not TIGHTEST_TOLERANCE <= self.tolerance <= LOOSEST_TOLERANCE:
+            raise InputError(
+                f"tolerance must be from {TIGHTEST_TOLERANCE:g} to {LOOSEST_TOLERANCE:g} ms, "
+                f"not {self.tolerance:g}"
+            )
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.cell.as_dict() | {"tolerance": self.tolerance}
+
+    def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
+        """Like `pace`, with v, h and c every `dt` ms. The solver steps to each sample: none is interpolated."""
+        batch = empty_batch(1, len(schedule), len(self.rest))
+        batch.states[0, 0] = checked_state(self, state)
+        count = schedule.duration / as_positive("dt", dt) * (1 + 1e-12) + 1
+        if count > MAX_SAMPLES:
+            raise InputError(f"a trace has at most {MAX_SAMPLES:,} samples, not {count:.3g}; raise dt")
+        time, stimuli = np.arange(int(count)) * float(dt), schedule.times
+        samples = np.empty(len(time), SAMPLE)
+        samples["stimulus"] = before = np.searchsorted(stimuli, time, side="right") - 1
+        samples["offset"] = np.minimum(time - stimuli[before], schedule.intervals[before])
+        self._run_one(schedule.intervals[None], batch, samples)
+        raise_on_failure(self, schedule, batch)
+        v, h, c = (frozen(samples[name].copy()) for name in self.state_names)
+        return Trace(frozen(time), v, h, c, beat_table(self, schedule, batch, 0))
+
+    def _records(self) -> Records:
+        return to_records(self.cell)
+
+    def _run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        integrate(records, intervals, self.tolerance, batch, WIDTH)
+
+    def _run_one(self, intervals: Floats, batch: Batch, samples: Records = NO_SAMPLES) -> None:
+        if intervals.min() < self.cell.t_stim:
+            raise InputError(
+                f"an interval of {intervals.min():g} ms is shorter than the pulse, t_stim = "
+                f"{self.cell.t_stim:g} ms; intervals are in ms"
+            )
+        integrate(self._records(), intervals, self.tolerance, batch, 1, samples)
+
+    def _precise(self) -> "ODE":
+        return dataclasses.replace(self, tolerance=min(self.tolerance, _ORBIT_TOLERANCE))
+
+    def _orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        return np.column_stack([np.zeros_like(recovery), recovery, balanced_c(records, bcl)])
+
+    def _check_state(self, state: tuple[float, ...]) -> None:
+        require_state("v", state[0], 0, sys.float_info.max)
+        require_state("h", state[1], 0, 1)
+        require_state("c", state[2], 0, sys.float_info.max)

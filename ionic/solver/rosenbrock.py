@@ -1,0 +1,131 @@
+"""One step of Rodas5P, and the polynomial that interpolates it."""
+
+from typing import NamedTuple
+
+from ionic.arrays import Real, Records
+from ionic.compiling import inlined
+from ionic.solver.equations import Expansion, Jacobian, State, rates
+from ionic.solver.simd import bits, maximum, minimum, weighted_sum, where
+from ionic.solver.tableau import GAMMA, A, C, H
+
+_MAX_ROOT_ITERATIONS = 50
+
+# The eight k_i of v, of h and of z.
+Stages = tuple[tuple[Real, ...], tuple[Real, ...], tuple[Real, ...]]
+
+
+class Factors(NamedTuple):
+    """I/(GAMMA dt) - J, factorised. h and z couple only to v, so each is eliminated in one line."""
+
+    v_from_v: Real
+    v_from_h: Real
+    v_from_z: Real
+    h_from_h: Real
+    h_from_v: Real
+    z_from_z: Real
+    z_from_v: Real
+
+
+@inlined
+def _factorise(J: Jacobian, per_dt: Real) -> Factors:
+    shift = per_dt * (1 / GAMMA)
+    hh, zz = 1.0 / (shift - J.hh), 1.0 / (shift - J.zz)
+    vv = 1.0 / (shift - J.vv - J.vh * J.hv * hh - J.vz * J.zv * zz)
+    return Factors(vv, J.vh * hh * vv, J.vz * zz * vv, hh, J.hv * hh, zz, J.zv * zz)
+
+
+@inlined
+def _solve(W: Factors, right: State) -> State:
+    v = W.v_from_v * right[0] + (W.v_from_h * right[1] + W.v_from_z * right[2])
+    return v, W.h_from_v * v + W.h_from_h * right[1], W.z_from_v * v + W.z_from_z * right[2]
+
+
+@inlined
+def step(
+    lanes: Records, start: Expansion, y: State, f: State, J: Jacobian, dt: Real, nonlinear: bool | None
+) -> tuple[State, State, Stages]:
+    """The state after `dt`, its estimated error, and the stages. `f` and `J` are taken at `y`."""
+    per_dt = 1.0 / dt
+    W = _factorise(J, per_dt)
+    v, h, z = _solve(W, f)
+    k0 = (v,), (h,), (z,)
+    k1 = _add_stage(k0, rates(lanes, start, _stage_point(y, A[1], k0), nonlinear), C[1], W, per_dt)
+    k2 = _add_stage(k1, rates(lanes, start, _stage_point(y, A[2], k1), nonlinear), C[2], W, per_dt)
+    k3 = _add_stage(k2, rates(lanes, start, _stage_point(y, A[3], k2), nonlinear), C[3], W, per_dt)
+    k4 = _add_stage(k3, rates(lanes, start, _stage_point(y, A[4], k3), nonlinear), C[4], W, per_dt)
+    # From here on each stage corrects the one before.
+    y5 = _stage_point(y, A[5], k4)
+    k5 = _add_stage(k4, rates(lanes, start, y5, nonlinear), C[5], W, per_dt)
+    y6 = _plus(y5, (k5[0][-1], k5[1][-1], k5[2][-1]))
+    k6 = _add_stage(k5, rates(lanes, start, y6, nonlinear), C[6], W, per_dt)
+    y7 = _plus(y6, (k6[0][-1], k6[1][-1], k6[2][-1]))
+    k7 = _add_stage(k6, rates(lanes, start, y7, nonlinear), C[7], W, per_dt)
+    error = k7[0][-1], k7[1][-1], k7[2][-1]
+    return _plus(y7, error), error, k7
+
+
+@inlined
+def _plus(a: State, b: State) -> State:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inlined
+def _stage_point(y: State, a: tuple[float, ...], k: Stages) -> State:
+    return weighted_sum(y[0], a, k[0]), weighted_sum(y[1], a, k[1]), weighted_sum(y[2], a, k[2])
+
+
+@inlined
+def _add_stage(k: Stages, f: State, c: tuple[float, ...], W: Factors, per_dt: Real) -> Stages:
+    v, h, z = weighted_sum(None, c, k[0]), weighted_sum(None, c, k[1]), weighted_sum(None, c, k[2])
+    v, h, z = _solve(W, (f[0] + per_dt * v, f[1] + per_dt * h, f[2] + per_dt * z))
+    return k[0] + (v,), k[1] + (h,), k[2] + (z,)  # noqa: RUF005 (numba joins tuples only with +)
+
+
+class Dense(NamedTuple):
+    """One variable within a step: start + x (p1 + x (p2 + x (p3 + x p4))) for x from 0 to 1."""
+
+    start: Real
+    p1: Real
+    p2: Real
+    p3: Real
+    p4: Real
+
+
+@inlined
+def dense_output(start: Real, end: Real, k: tuple[Real, ...]) -> Dense:
+    d0, d1, d2 = weighted_sum(None, H[0], k), weighted_sum(None, H[1], k), weighted_sum(None, H[2], k)
+    return Dense(start, end - start + d0, d1 - d0, d2 - d1, -d2)
+
+
+@inlined
+def value_at(p: Dense, x: Real) -> Real:
+    return (p.start + x * p.p1) + (x * x) * (p.p2 + x * (p.p3 + x * p.p4))
+
+
+@inlined
+def slope_at(p: Dense, x: Real) -> Real:
+    """The derivative with respect to x."""
+    return (p.p1 + x * (2.0 * p.p2)) + (x * x) * (3.0 * p.p3 + x * (4.0 * p.p4))
+
+
+@inlined
+def locate(p: Dense, end: Real, level: Real, wanted: Real, precision: float) -> Real:
+    """The x at which `p` passes `level` on its way to `end`, in the `wanted` lanes, and 1 in the others.
+
+    Newton's method, kept in a bracket. A lane stops once its squared update is below `precision`.
+    """
+    direction = end - p.start
+    x = where(wanted, maximum(minimum((level - p.start) / direction, 1.0), 0.0), 1.0)
+    before, after = where(wanted, 0.0, 1.0), where(wanted, 1.0, 1.0)
+    for _ in range(_MAX_ROOT_ITERATIONS):
+        miss = value_at(p, x) - level
+        passed = miss * direction > 0.0
+        before, after = where(passed, before, x), where(passed, x, after)
+        update = miss / slope_at(p, x)
+        newton = x - update
+        inside = (before <= newton) & (newton <= after)
+        x = where(wanted, where(inside, newton, 0.5 * (before + after)), x)
+        wanted = wanted & (where(inside, update * update, after - before) > precision)
+        if bits(wanted) == 0:
+            break
+    return x
