@@ -27,7 +27,7 @@ class Cycles(NamedTuple):
     """An orbit of m stimuli for each of n members. Its numbers are NaN where the status is not OK."""
 
     apd: Floats  # (n, m): NaN too where a stimulus is skipped
-    latency: Floats  # (n, m)
+    di: Floats  # (n, m): before each beat
     state: Floats  # (n, state): at the first stimulus
     multipliers: NDArray[np.complex128]  # (n, state): over the whole cycle, by falling modulus
     stable: NDArray[np.bool_]  # (n,)
@@ -81,7 +81,7 @@ def solve_cycles(
     apd, latency = (np.where(strobe.skipped, np.nan, part) for part in np.split(value[:, size:], 2, axis=1))
     status = np.where(solved, Status.OK, Status.NOT_CONVERGED).astype(np.int8)
     stable = np.abs(multipliers[:, 0]) < 1 + _NEUTRAL
-    return Cycles(apd, latency, state, multipliers, stable, status, strobe.simulated)
+    return Cycles(apd, _rests(bcl, apd, latency), state, multipliers, stable, status, strobe.simulated)
 
 
 class _Strobe:
@@ -166,6 +166,14 @@ def _advance(strobe: _Strobe, rows: Rows, state: Floats, value: Floats, step: Fl
 def _moved(state: Floats, image: Floats, step: Floats) -> Floats:
     """state + step, but no variable turns negative unless the map itself takes it there."""
     return np.where((state >= 0) & (image >= 0), np.maximum(state + step, 0.0), state + step)
+
+
+def _rests(bcl: Floats, apd: Floats, latency: Floats) -> Floats:
+    """The DI before each beat of a cycle. The first follows the cycle's last beat."""
+    onset = bcl[:, None] * np.arange(apd.shape[1]) + latency
+    last_end = np.roll(np.fmax.accumulate(onset + apd, axis=1), 1, axis=1)
+    last_end[:, 0] -= bcl * apd.shape[1]
+    return onset - last_end
 
 
 def _by_modulus(values: NDArray[np.complex128]) -> NDArray[np.complex128]:

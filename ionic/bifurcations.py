@@ -1,0 +1,98 @@
+"""How the rhythm changes with the BCL: where alternans and block set in, and where two rhythms coexist."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.arrays import Floats
+from ionic.model import Population
+from ionic.orbits import find_orbits
+from ionic.rhythms import Rhythm
+from ionic.settling import Settled, settle
+from ionic.status import Status
+
+LONGEST_BCL, SHORTEST_BCL = 1e5, 10.0
+# The BCL falls by at most this fraction at a time.
+_STEP = 0.02
+# A cell that is followed through alternans is blocked when a step of this many ms blocks it.
+_SMALLEST_STEP = 1e-3
+_MAX_STEPS = 2000
+# These narrow a step of the scan by 8^8, to 1e-9 of the BCL.
+_SECTIONS, _REFINEMENTS = 8, 8
+
+
+class Thresholds(NamedTuple):
+    """The BCLs, in ms, at which n members change rhythm as pacing quickens. NaN where one does not."""
+
+    alternans: Floats  # a multiplier of the 1:1 orbit passes -1
+    block: Floats  # stimuli begin to be skipped
+    status: NDArray[np.int8]  # a Status; NO_ORBIT if there is no stable 1:1 orbit even at LONGEST_BCL
+
+
+def follow(population: Population, bcls: Iterable[float]) -> Iterator[Settled]:
+    """The rhythm at each BCL in turn, each reached from the one before, and the first from rest."""
+    states = None
+    for bcl in bcls:
+        settled = settle(population, bcl, states)
+        states = np.where((settled.status == Status.OK)[:, None], settled.state, population.model.rest)
+        yield settled
+
+
+def find_thresholds(population: Population) -> Thresholds:
+    """Follow each member's stable 1:1 orbit from LONGEST_BCL down to SHORTEST_BCL."""
+    n = len(population)
+    alternans, block = np.full((2, n), np.nan)
+    slowest = find_orbits(population, LONGEST_BCL)
+    status = np.where((slowest.status == Status.OK) & ~slowest.stable, Status.NO_ORBIT, slowest.status)
+    scan = np.geomspace(LONGEST_BCL, SHORTEST_BCL, int(np.log(LONGEST_BCL / SHORTEST_BCL) / _STEP) + 2)
+    rows = np.flatnonzero(slowest.stable)
+    above, below = _first_loss(population.take(rows), np.tile(scan, (len(rows), 1)))
+    lost = below < above
+    rows, above, below = rows[lost], above[lost], below[lost]
+    members = population.take(rows)
+    for _ in range(_REFINEMENTS):
+        fractions = np.arange(_SECTIONS + 1) / _SECTIONS
+        above, below = _first_loss(members, above[:, None] * (1 - fractions) + below[:, None] * fractions)
+
+    # Where the orbit ends while it is still stable, block comes with no alternans before it.
+    block[rows] = above
+    flips = find_orbits(members, below).multipliers[:, 0].real < -1
+    rows, above = rows[flips], above[flips]
+    alternans[rows] = above
+    block[rows], status[rows] = _follow_alternans(population.take(rows), above)
+    return Thresholds(alternans, block, status.astype(np.int8))
+
+
+def _first_loss(population: Population, bcls: Floats) -> tuple[Floats, Floats]:
+    """The BCLs on either side of the first in each falling row that has no stable orbit; equal if none."""
+    rows = np.arange(len(bcls))
+    stable = find_orbits(population.take(np.repeat(rows, bcls.shape[1])), bcls.ravel()).stable
+    first = stable.reshape(bcls.shape).argmin(axis=1)
+    return bcls[rows, np.maximum(first - 1, 0)], bcls[rows, first]
+
+
+def _follow_alternans(population: Population, onset: Floats) -> tuple[Floats, NDArray[np.int8]]:
+    """The shortest BCL at which each member still answers every stimulus, and a Status."""
+    bcl, block, step = onset.copy(), onset.copy(), _STEP * onset
+    state = find_orbits(population, onset).state
+    status = np.full(len(onset), Status.OK, np.int8)
+    rows = np.arange(len(onset))
+    for _ in range(_MAX_STEPS):
+        if not rows.size:
+            break
+        settled = settle(population.take(rows), bcl[rows] - step[rows], state[rows])
+        status[rows] = settled.status
+        follows = ~settled.blocked
+        moved = rows[follows]
+        bcl[moved] -= step[moved]
+        state[moved] = settled.state[follows]
+        # Alternans that is still growing may yet end in block.
+        lasting = rows[follows & (settled.rhythm != Rhythm.TOO_FEW_BEATS)]
+        block[lasting] = bcl[lasting]
+        # An abrupt step can block a cell that a gentler one would not, so the step may grow again.
+        step[rows] = np.where(follows, np.minimum(1.25 * step[rows], _STEP * bcl[rows]), step[rows] / 2)
+        rows = rows[(step[rows] > _SMALLEST_STEP) & (bcl[rows] > SHORTEST_BCL) & (status[rows] == Status.OK)]
+    status[rows] = Status.NOT_CONVERGED
+    return np.where((bcl > SHORTEST_BCL) & (status == Status.OK), block, np.nan), status
