@@ -1,0 +1,153 @@
+"""The error budget of the steady beat: ODE - paper = fast + drift + gate. See docs/validation.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize.elementwise import find_root
+
+from asymptotics.conversion import cell_to_map, default_cell, h_min, maps_of
+from asymptotics.corrected import CorrectedMap
+from asymptotics.limit import LimitMap
+from asymptotics.results import Result
+from ionic.arrays import Floats, Records
+from ionic.cell import Cell
+from ionic.errors import InputError, as_count, as_positive
+from ionic.model import Model, Population
+from ionic.ode import ODE
+from ionic.orbits import Orbits, find_orbits
+from ionic.parameters import to_records
+from ionic.schedule import Schedule
+from ionic.status import Status
+from ionic.table import Table
+from mapping.paper import TABLE_1, PaperMap
+
+MAX_BCLS = 1000
+PARTS = ("fast", "drift", "gate", "mismatch")
+
+
+class HeldOrbits(NamedTuple):
+    """Like Orbits, for the limit map with c held at its value at the stimulus."""
+
+    apd: Floats
+    di: Floats
+    state: Floats
+
+
+class Budget(NamedTuple):
+    """The 1:1 orbits of n cells, and the steps in APD that lead from the paper's map to the ODE.
+
+    Every number is NaN where a model that it needs has no orbit.
+    """
+
+    ode: Orbits
+    limit: Orbits
+    held: HeldOrbits
+    paper: Orbits
+
+    @property
+    def fast(self) -> Floats:
+        """ODE - limit: v takes time to rise and to leave the plateau."""
+        return self.ode.apd - self.limit.apd
+
+    @property
+    def drift(self) -> Floats:
+        """The paper reads c at the upstroke, the cell at repolarisation."""
+        return self.limit.apd - self.held.apd
+
+    @property
+    def gate(self) -> Floats:
+        """The paper reopens h from 0, the cell from h_min."""
+        return self.held.apd - self.paper.apd
+
+    @property
+    def total(self) -> Floats:
+        return self.ode.apd - self.paper.apd
+
+
+def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = None) -> Result:
+    """Each model's steady APD at each `bcl`, and ODE - paper split into parts that add up to it.
+
+    `paper_map` takes the place of the cell's own map. The part `mismatch` is what that changes.
+    """
+    given = checked_map(cell, paper_map)
+    bcls = checked_bcls(bcl)
+    cells = to_records(cell).repeat(len(bcls))
+    budget = budget_of(cells, bcls)
+    paper = orbits_of(given, to_records(given).repeat(len(bcls)), bcls).apd
+    times = {
+        "ode": budget.ode.apd,
+        "paper": paper,
+        "limit": budget.limit.apd,
+        "corrected": orbits_of(CorrectedMap(cell), cells, bcls).apd,
+        "total": budget.ode.apd - paper,
+        "fast": budget.fast,
+        "drift": budget.drift,
+        "gate": budget.gate,
+        "mismatch": budget.paper.apd - paper,
+    }
+    status = [Status(code).name.lower() for code in budget.ode.status]
+    table = Table(
+        {"bcl": bcls, **times, "stable": budget.ode.stable, "status": status}, dict.fromkeys(times, "ms")
+    )
+    return Result("budget", {"budget": table}, {"models": model_settings(cell, given), "bcl": bcls})
+
+
+def budget_of(cells: Records, bcl: ArrayLike, threads: int = 1) -> Budget:
+    """The budget of many checked cells, each at its own `bcl` or at one for all."""
+    bcl = np.broadcast_to(np.asarray(bcl, dtype=float), len(cells))
+    maps, faults = maps_of(cells)
+    limit = orbits_of(LimitMap(default_cell()), cells, bcl, threads)
+    return Budget(
+        ode=orbits_of(ODE(default_cell()), cells, bcl, threads),
+        limit=limit,
+        held=held_orbits(cells, bcl, limit.state[:, 2]),
+        paper=orbits_of(TABLE_1, maps, np.where(faults == "", bcl, np.nan), threads),
+    )
+
+
+def orbits_of(model: Model, records: Records, bcl: Floats, threads: int = 1) -> Orbits:
+    """The 1:1 orbits of the equations of `model`, with the parameters of `records`."""
+    return find_orbits(Population(model, records, threads), bcl)
+
+
+def held_orbits(cells: Records, bcl: Floats, c: Floats) -> HeldOrbits:
+    """The limit map's 1:1 orbits when nothing changes `c`, and any gate that can carry a plateau captures."""
+    still = cells.copy()
+    still.epsilon, still.tau_pump, still.pump_power, still.v_stim = 0.0, np.inf, 1.0, 0.5
+    population = Population(LimitMap(default_cell()), still)
+
+    def states(h: Floats, rows: NDArray[np.intp]) -> Floats:
+        return np.column_stack([np.zeros_like(h), h, c[rows]])
+
+    def gain(h: Floats, rows: NDArray[np.intp]) -> Floats:
+        return population.take(rows).run(bcl[rows, None], states(h, rows)).states[:, 1, 1] - h
+
+    apd, state = np.full(len(cells), np.nan), np.full((len(cells), 3), np.nan)
+    rows = np.flatnonzero(np.isfinite(c))
+    if rows.size:
+        h = find_root(gain, (h_min(cells[rows], c[rows]), 1.0), args=(rows,)).x
+        state[rows] = states(h, rows)
+        apd[rows] = population.take(rows).run(bcl[rows, None], state[rows]).apd[:, 0]
+    return HeldOrbits(apd, bcl - apd, state)
+
+
+def checked_map(cell: Cell, paper_map: PaperMap | None) -> PaperMap:
+    """The map to be tested: `paper_map`, or the cell's own, which must exist."""
+    if not isinstance(cell, Cell):
+        raise InputError("cell must be a Cell, such as default_cell(); map_to_cell makes one from a PaperMap")
+    if not isinstance(paper_map, PaperMap | None):
+        raise InputError("paper_map must be a PaperMap, such as cell_to_map(cell).replace(alpha=1)")
+    own = cell_to_map(cell)
+    return own if paper_map is None else paper_map
+
+
+def checked_bcls(bcl: ArrayLike) -> Floats:
+    values = np.atleast_1d(np.asarray(bcl, dtype=object))
+    as_count("the number of BCLs", len(values), MAX_BCLS)
+    return Schedule([as_positive("bcl", value) for value in values]).intervals
+
+
+def model_settings(cell: Cell, paper_map: PaperMap) -> dict[str, dict[str, float | str]]:
+    """The parameters of a job on steady beats, with the tolerance to which the ODE's orbits are solved."""
+    return {"ode": ODE(cell)._precise().as_dict(), "paper": paper_map.as_dict()}

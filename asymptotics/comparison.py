@@ -1,0 +1,136 @@
+"""The ODE and the maps on one schedule, matched by stimulus. See docs/validation.md."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asymptotics.conversion import cell_to_map
+from asymptotics.corrected import CorrectedMap
+from asymptotics.limit import LimitMap
+from asymptotics.models import start_state
+from asymptotics.results import Result
+from ionic.arrays import Floats
+from ionic.beats import BeatTable, Flag
+from ionic.cell import Cell
+from ionic.errors import InputError, SimulationError
+from ionic.model import Model, Population
+from ionic.ode import DEFAULT_TOLERANCE, ODE
+from ionic.schedule import MAX_INTERVAL, Schedule
+from ionic.status import Status
+from ionic.table import Table
+from mapping.paper import PaperMap
+
+FREE, ONE_STEP = "free", "one_step"
+_STIMULI_A_RUN = 100_000
+
+
+class _Response(NamedTuple):
+    apd: Floats
+    captured: NDArray[np.bool_]
+
+
+def compare(
+    cell: Cell,
+    schedule: Schedule,
+    *,
+    maps: Sequence[Model] | None = None,
+    state: Sequence[float] | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Result:
+    """Pace the ODE of `cell` and `maps` (by default its three), from the state (v, h, c) or from rest.
+
+    Each map runs freely, and one step ahead: from the ODE's own state at every stimulus. The tables are
+    `beats` (the APDs side by side), `summary`, `disagreements`, and each model's beat table.
+    """
+    ode = ODE(cell, tolerance=tolerance)
+    models = _checked_maps([cell_to_map(cell), LimitMap(cell), CorrectedMap(cell)] if maps is None else maps)
+    starts = [start_state(model, state) for model in models]
+    truth = ode.pace(schedule, state)
+    tables = {ode.name: truth.to_table()}
+    responses: dict[tuple[str, str], _Response] = {}
+    for model, start in zip(models, starts, strict=True):
+        beats = model.pace(schedule, start)
+        tables[model.name] = beats.to_table()
+        responses[model.name, FREE] = _Response(beats.apd, beats.captured)
+        responses[model.name, ONE_STEP] = _one_step(model, _states_seen(model, cell, truth, start))
+    summary = [{"model": m, "mode": mode, **_summarise(truth, own)} for (m, mode), own in responses.items()]
+    found = {
+        "beats": _side_by_side(truth, responses),
+        "summary": Table.from_rows(summary, dict.fromkeys(("mean", "rms", "worst", "worst_at"), "ms")),
+        "disagreements": _disagreements(truth, responses),
+    }
+    parameters = {model.name: model.as_dict() for model in (ode, *models)}
+    settings = {"models": parameters, "intervals": schedule.intervals, "state": state}
+    return Result("compare", found | tables, settings)
+
+
+def _checked_maps(maps: Sequence[Model]) -> list[Model]:
+    listed = list(maps) if isinstance(maps, Sequence) else [maps]
+    if not listed or not all(isinstance(model, PaperMap | LimitMap | CorrectedMap) for model in listed):
+        raise InputError("the ODE is compared with one or more of the paper, limit and corrected maps")
+    if len({model.name for model in listed}) < len(listed):
+        raise InputError(
+            "compare tells maps apart by name; give one of each kind, and call it again for more"
+        )
+    return listed
+
+
+def _states_seen(model: Model, cell: Cell, truth: BeatTable, start: Sequence[float] | None) -> Floats:
+    """The ODE's state at each stimulus, as `model` holds it: the paper's map reads the DI, the others h."""
+    v, h, c = (truth.states[name] for name in ODE.state_names)
+    in_beat = v >= cell.v_crit
+    if not isinstance(model, PaperMap):
+        return np.column_stack([in_beat.astype(float), h, c])
+    first_end = -(model.rest if start is None else start)[0]
+    ends = np.where(truth.flag == Flag.INCOMPLETE, math.inf, truth.onset + truth.apd)
+    last_end = np.fmax.accumulate(np.r_[first_end, ends[:-1]])
+    return np.column_stack([np.maximum(truth.stimulus - last_end, -MAX_INTERVAL), c])
+
+
+def _one_step(model: Model, states: Floats) -> _Response:
+    apd = np.empty(len(states))
+    for first in range(0, len(states), _STIMULI_A_RUN):
+        own = states[first : first + _STIMULI_A_RUN]
+        batch = Population(model).take(np.zeros(len(own), int)).run([MAX_INTERVAL], own)
+        if status := Status(batch.status.max()):
+            raise SimulationError(f"the {model.name} map stopped at a state of the ODE: {status.message}")
+        apd[first : first + len(own)] = batch.apd[:, 0]
+    return _Response(apd, np.isfinite(apd))
+
+
+def _summarise(truth: BeatTable, response: _Response) -> dict[str, Any]:
+    """ODE - map over the stimuli to which both gave a whole beat."""
+    both = np.isfinite(truth.apd - response.apd)
+    error = (truth.apd - response.apd)[both]
+    numbers = dict.fromkeys(("mean", "rms", "worst", "worst_at"), math.nan)
+    if error.size:
+        worst = np.argmax(np.abs(error))
+        found = error.mean(), np.sqrt(np.mean(error**2)), error[worst], truth.stimulus[both][worst]
+        numbers = dict(zip(numbers, found, strict=True))
+    return {"beats": error.size, **numbers, "disagreements": int((truth.captured != response.captured).sum())}
+
+
+def _side_by_side(truth: BeatTable, responses: dict[tuple[str, str], _Response]) -> Table:
+    columns = {"stimulus": truth.stimulus, "ode": truth.apd}
+    columns |= {name: own.apd for (name, mode), own in responses.items() if mode == FREE}
+    columns |= {f"{name}_{mode}": own.apd for (name, mode), own in responses.items() if mode == ONE_STEP}
+    return Table(columns, dict.fromkeys(columns, "ms"))
+
+
+def _disagreements(truth: BeatTable, responses: dict[tuple[str, str], _Response]) -> Table:
+    """A row for each stimulus that the ODE captures and a map does not, or the other way round."""
+    which, row = np.nonzero([truth.captured != own.captured for own in responses.values()])
+    name, mode = np.array(list(responses))[which].T
+    captured_by = np.where(truth.captured[row], "ode", name)
+    return Table(
+        {
+            "model": name,
+            "mode": mode,
+            "number": row + 1,
+            "stimulus": truth.stimulus[row],
+            "captured_by": captured_by,
+        }
+    )
