@@ -1,5 +1,6 @@
 """The orbits and rhythms of several models at several BCLs, as a result that can be stored."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,11 +12,11 @@ from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
 from ionic.compiling import thread_count
-from ionic.errors import InputError, as_count
+from ionic.errors import InputError, SimulationError, as_count
 from ionic.model import Model, Population
 from ionic.orbits import find_orbits
 from ionic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
-from ionic.schedule import MAX_INTERVAL
+from ionic.schedule import MAX_INTERVAL, Schedule
 from ionic.settling import MAX_STIMULI, Settled, settle
 from ionic.status import Status
 from ionic.table import Table
@@ -34,6 +35,9 @@ def steady(
     from the longest to the shortest and back, to show where two rhythms coexist.
     """
     models, bcls = _checked_models(models), _checked_bcls(bcl)
+    for model in models:  # so that a BCL that it cannot be paced at is refused in its own words
+        with contextlib.suppress(SimulationError):
+            model.pace(Schedule([bcls.min()]))
     parts: dict[str, list[Columns]] = {"orbits": [], "rhythms": [], "thresholds": []}
     for model in tqdm(models, desc="steady", unit="model", delay=2, leave=False, disable=None):
         single = Population(model, threads=thread_count(None)).precise()
@@ -80,10 +84,14 @@ def _describe_thresholds(alternans: float, block: float, status: Status) -> str:
     if status == Status.NO_ORBIT:
         return f"there are no thresholds, for there is no stable 1:1 orbit even at BCL {LONGEST_BCL:g} ms"
     first = "no alternans" if np.isnan(alternans) else f"alternans starts at BCL {alternans:.3f} ms"
+    if status != Status.OK and np.isfinite(block):
+        return f"{first}; the 1:1 orbit ends at BCL {block:.2f} ms, and below it {status.message}"
     if status != Status.OK:
         return f"{first} before the search stopped: {status.message}"
     if np.isnan(block):
         return f"{first}; no stimulus is skipped down to BCL {SHORTEST_BCL:g} ms"
+    if alternans == block:
+        return f"{first}, and grows until stimuli are skipped"
     return f"{first}; stimuli are skipped below BCL {block:.2f} ms"
 
 

@@ -19,6 +19,7 @@ _STEP = 0.02
 # A cell that is followed through alternans is blocked when a step of this many ms blocks it.
 _SMALLEST_STEP = 1e-3
 _MAX_STEPS = 2000
+_PAST_THE_END = 1e-3
 # These narrow a step of the scan by 8^8, to 1e-9 of the BCL.
 _SECTIONS, _REFINEMENTS = 8, 8
 
@@ -59,6 +60,9 @@ def find_thresholds(population: Population) -> Thresholds:
     # Where the orbit ends while it is still stable, block comes with no alternans before it.
     block[rows] = above
     flips = find_orbits(members, below).multipliers[:, 0].real < -1
+    ends, edge = members.take(~flips), above[~flips]
+    # The cell may turn to firing by itself there, which only pacing shows.
+    status[rows[~flips]] = settle(ends, (1 - _PAST_THE_END) * edge, find_orbits(ends, edge).state).status
     rows, above = rows[flips], above[flips]
     alternans[rows] = above
     block[rows], status[rows] = _follow_alternans(population.take(rows), above)

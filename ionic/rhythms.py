@@ -69,7 +69,7 @@ def ending_of(batch: Batch) -> Ending:
 
 
 def find_periods(apd: Floats, length: Counts, resolution: float = RESOLUTION) -> Counts:
-    """The least period of each row of an Ending, drift aside; 0 if there is none that it is long enough for."""
+    """The least period of each row of an Ending, drift aside; 0 if the row shows none."""
     periods = np.zeros(len(apd), np.intp)
     rows = np.arange(len(apd))
     for period in range(1, apd.shape[1] // _CYCLES + 1):

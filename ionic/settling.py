@@ -118,8 +118,13 @@ def _solve(
 
 def _record_unsolved(rows: Rows, batch: Batch, settled: Settled, resolution: float) -> None:
     codes = classify(batch, resolution)
-    # A pattern that has no stable orbit is a transient, however long it lasts.
-    settled.rhythm[rows] = np.where(codes > Rhythm.NO_RESPONSE, Rhythm.TOO_FEW_BEATS, codes)
-    stop = np.maximum(ending_of(batch).stop, MAX_PERIOD)
+    apd, stop, _ = ending_of(batch)
+    # Newton's method cannot solve for a cycle that has a beat under way at every stimulus. Such a pattern
+    # counts if it has stopped changing; one that still drifts is a transient, however long it lasts.
+    period = np.maximum(codes // 100, 1)[:, None]
+    latest = np.take_along_axis(apd, np.arange(-apd.shape[1], 0) % period - period, axis=1)
+    drifts = ~(np.abs(apd - latest).max(axis=1) < resolution)
+    settled.rhythm[rows] = np.where((codes > Rhythm.NO_RESPONSE) & drifts, Rhythm.TOO_FEW_BEATS, codes)
+    stop = np.maximum(stop, MAX_PERIOD)
     last = np.arange(len(rows))[:, None], stop[:, None] + np.arange(-MAX_PERIOD, 0)
     settled.apd[rows], settled.di[rows], settled.stimuli[rows] = batch.apd[last], batch.di[last], MAX_PERIOD

@@ -58,16 +58,16 @@ def _draw_orbit(axes: Axes, orbits: Table, color: str) -> None:
 
 
 def _mark_thresholds(axes: Axes, found: Table, orbits: Table, color: str) -> None:
-    for height, (name, marker) in zip((0.10, 0.04), _THRESHOLD_MARKERS.items(), strict=True):
+    for height, (name, marker) in zip((0.97, 0.92), _THRESHOLD_MARKERS.items(), strict=True):
         if orbits["bcl"][0] <= (bcl := found[name][0]) <= orbits["bcl"][-1]:
             axes.plot(bcl, height, marker, color=color, ms=5, mew=0, transform=axes.get_xaxis_transform())
 
 
 def _frame_stability(axes: Axes) -> None:
     axes.axhline(-1, color=GREY, lw=0.6, zorder=0)
-    # A multiplier can be -1e9; what matters is where it passes -1.
+    # A multiplier can be -1e9; what matters is where it passes -1. The thresholds need room on top.
     low, high = axes.get_ylim()
-    axes.set(ylim=(max(min(low, -1.4), -3), min(max(high, 0.1), 1.1)), ylabel="lowest multiplier")
+    axes.set(ylim=(max(min(low, -1.4), -3), min(max(high, 0.6), 1.6)), ylabel="lowest multiplier")
     axes.set_title("The 1:1 orbit is unstable below \N{MINUS SIGN}1")
 
 

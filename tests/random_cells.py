@@ -1,0 +1,48 @@
+"""Seeded cells over wide ranges, for the tests of orbits and rhythms."""
+
+import numpy as np
+
+from asymptotics.conversion import maps_of
+from asymptotics.models import make_model
+from asymptotics.setup import Setup
+from ionic.cell import Cell
+from ionic.model import Population
+from ionic.parameters import make_records
+
+# Every model alternates over some 45 ms of BCL here, near 1100 ms.
+ALTERNATING = Setup({"tau_fclose": 200, "tau_open": 50})
+
+
+def random_population(name, size, seed, tolerance=1e-3):
+    """`size` members of the model `name`, and a BCL for each."""
+    random = np.random.default_rng(seed)
+
+    def between(low, high):
+        return np.exp(random.uniform(np.log(low), np.log(high), size))
+
+    tau_out, tau_pump, kappa = between(0.003, 6), between(1e3, 1e5), random.uniform(0.2, 1, size)
+    columns = {
+        "tau_in": tau_out * kappa * between(0.03, 0.9) / 4,
+        "tau_out": tau_out,
+        "tau_fclose": between(10, 300),
+        "tau_sclose": between(50, 1000),
+        "tau_open": between(20, 600),
+        "tau_pump": tau_pump,
+        "epsilon": np.where(random.random(size) < 0.1, 0, between(10, 3000) / tau_pump),
+        "beta": np.where(random.random(size) < 0.1, np.inf, between(0.1, 10)),
+        "kappa": kappa,
+        "v_sldn": random.uniform(0.6, 0.97, size),
+        "v_crit": random.uniform(0.03, 0.3, size),
+        "shape": random.integers(0, 2, size),
+        "v_stim": random.uniform(0.1, 0.6, size),
+        "t_stim": tau_out * between(0.03, 0.6),
+        "pump_power": random.choice([1, 1, 1, 0.5, 2], size),
+    }
+    cells = make_records(Cell, columns)
+    records = maps_of(cells)[0] if name == "paper" else cells
+    return Population(make_model(name, Setup(), tolerance), records), between(80, 3000)
+
+
+def paced(population, bcl, stimuli, states=None):
+    """Plain pacing, of each member at its own `bcl` or at one for all."""
+    return population.run(np.repeat(np.reshape(bcl, (-1, 1)), stimuli, axis=1), states)
