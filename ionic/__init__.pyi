@@ -5,6 +5,7 @@ from .cell import Cell as Cell
 from .errors import InputError as InputError
 from .errors import RestitutionError as RestitutionError
 from .errors import SimulationError as SimulationError
+from .extraction.extractor import extract_beats as extract_beats
 from .model import Model as Model
 from .ode import ODE as ODE
 from .orbits import Orbit as Orbit

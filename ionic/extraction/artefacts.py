@@ -1,0 +1,74 @@
+"""Stimulus artefacts: spikes that are short, and that collapse faster than a membrane repolarises."""
+
+from ionic.arrays import Floats
+from ionic.compiling import inlined, kernel
+from ionic.extraction.survey import Survey
+
+# In ms. A simulated cell can have real beats that are shorter than a laboratory's pulses.
+_LONGEST, _LONGEST_NOISE_FREE = 12.0, 8.0
+# Shares of the amplitude: the least height, and the least fall within a millisecond and within a sample.
+_HEIGHT, _FALL_A_MS, _FALL_A_SAMPLE = 0.25, 0.25, 0.8
+_NOISE_HEIGHT = 8.0  # standard deviations
+
+
+def remove_artefacts(v: Floats, scales: Survey) -> int:
+    """Cut the spikes off `v`, in place, and count them. No other sample changes."""
+    if scales.brief or not scales.even:
+        return 0
+    reach = round((_LONGEST if scales.noise else _LONGEST_NOISE_FREE) / scales.step)
+    lag = max(round(1 / scales.step), 1)
+    fall = min(_FALL_A_MS * lag * scales.step, _FALL_A_SAMPLE)
+    height = max(_HEIGHT * scales.amplitude, _NOISE_HEIGHT * scales.noise)
+    # Upward spikes go first, or the gap between one and the upstroke would pass for a downward spike.
+    return sum(_cut_spikes(v, sign, reach, lag, height, fall, scales.amplitude) for sign in (1.0, -1.0))
+
+
+@kernel
+def _cut_spikes(
+    v: Floats, sign: float, reach: int, lag: int, height: float, fall: float, amplitude: float
+) -> int:
+    count, i = 0, 1
+    least_fall = max(fall * amplitude, fall * height)
+    while i < len(v) - lag:
+        drop = sign * (v[i] - v[i + lag])
+        if drop > least_fall:
+            top = i
+            for j in range(max(i - reach, 0), i):
+                if sign * v[j] > sign * v[top]:
+                    top = j
+            base = max(_lowest(v, sign, top - reach, top), _lowest(v, sign, top, top + reach))
+            rise = sign * v[top] - base
+            first, last = _run_above(v, sign, top, base + rise / 2, reach)
+            if rise > height and drop > fall * rise and last - first < reach and sign * v[i] > base:
+                first, last = _run_above(v, sign, top, base, reach)
+                _bridge(v, sign, first, last)
+                count += 1
+        i += 1
+    return count
+
+
+@inlined
+def _lowest(v: Floats, sign: float, first: int, last: int) -> float:
+    lowest = sign * v[max(first, 0)]
+    for i in range(max(first, 0), min(last + 1, len(v))):
+        lowest = min(lowest, sign * v[i])
+    return lowest
+
+
+@inlined
+def _run_above(v: Floats, sign: float, top: int, level: float, reach: int) -> tuple[int, int]:
+    """The samples around `top` that are above `level`, up to `reach` on either side."""
+    first = last = top
+    while first > max(top - reach, 1) and sign * v[first - 1] > level:
+        first -= 1
+    while last < min(top + reach, len(v) - 2) and sign * v[last + 1] > level:
+        last += 1
+    return first, last
+
+
+@inlined
+def _bridge(v: Floats, sign: float, first: int, last: int) -> None:
+    """Level a spike with the higher of its neighbours."""
+    level = sign * max(sign * v[max(first - 1, 0)], sign * v[last + 1])
+    for i in range(first, last + 1):
+        v[i] = sign * min(sign * v[i], sign * level)

@@ -1,0 +1,53 @@
+"""Simulated recordings with the faults of real ones, and the beats that they truly have."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+# An action potential's corners: (ms after its start, share of its length) and the voltage there.
+SHAPES = {
+    "plateau": ([0, 2, 2, 2, 2], [0, 0, 0.6, 0.9, 1], [0, 1, 0.8, 0.1, 0]),
+    "triangle": ([0, 4, 4, 4], [0, 0, 0.6, 1], [0, 1, 0.15, 0]),
+    "notch": ([0, 1, 16, 16, 16, 16, 16], [0, 0, 0, 0.15, 0.6, 0.9, 1], [0, 1, 0.55, 0.85, 0.7, 0.1, 0]),
+    "optical": ([0, 8, 20, 28, 28, 28], [0, 0, 0, 0, 0.5, 1], [0, 0.1, 0.9, 1, 0.75, 0]),
+    "mouse": ([0, 1, 6, 6, 6], [0, 0, 0, 0.25, 1], [0, 1, 0.5, 0.25, 0]),
+}
+
+
+class Recording(NamedTuple):
+    time: np.ndarray
+    v: np.ndarray
+    onset: np.ndarray
+    apd: np.ndarray
+
+
+def recording(
+    seed=0, *, shape="plateau", bcl=1000.0, length=300.0, beats=12, dt=1.0, percent=90,
+    noise=0.0, colour=0.0, hum=0.0, drift=0.0, bleach=0.0, artefact=0.0, pulse=2.0, latency=20.0,
+):  # fmt: skip
+    """Beats of height 1 and of varying `length`. `colour` is the noise's correlation time in ms."""
+    rng = np.random.default_rng(seed)
+    time = np.arange(0, bcl * (beats + 0.5), dt)
+    starts = bcl * (np.arange(beats) + 0.4) + rng.uniform(0, 2, beats)
+    fixed, share, heights = map(np.array, SHAPES[shape])
+    corners = starts[:, None] + fixed + share * length * rng.uniform(0.9, 1.1, (beats, 1))
+    v = np.interp(time, corners.ravel(), np.tile(heights, beats)) * (1 - bleach * time / time[-1])
+
+    top, level = heights.argmax(), 1 - percent / 100
+    last = np.flatnonzero(heights >= level)[-1]
+    onset = np.array([np.interp(level, heights[: top + 1], row[: top + 1]) for row in corners])
+    end = np.array([np.interp(level, heights[[last + 1, last]], row[[last + 1, last]]) for row in corners])
+
+    for start in starts - latency if artefact else ():
+        since = time - start
+        near = (since >= 0) & (since < pulse + 20)
+        v[near] += artefact * np.where(since[near] < pulse, 1, -0.5 * np.exp(pulse - since[near]))
+    v += drift * np.sin(2 * np.pi * time / 20_000 + rng.uniform(0, 7)) + hum * np.sin(2 * np.pi * time / 20)
+    return Recording(time, v + noise * coloured(rng, len(time), colour / dt), onset, end - onset)
+
+
+def coloured(rng, size, correlation):
+    """Noise of unit variance whose correlation time is given in samples."""
+    memory = np.exp(-1 / correlation) if correlation else 0.0
+    return signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=size))
