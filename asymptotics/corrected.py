@@ -1,23 +1,25 @@
-"""The corrected map: the limit, plus the delay with which v leaves the plateau."""
+"""The corrected map: the limit, with every term of order tau_out. docs/derivation.md derives them."""
 
 import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from asymptotics.conversion import h_min
-from asymptotics.limit import LimitMap, capture_threshold, plateau, wait_for_stimulus
+from asymptotics.conversion import h_min, h_sldn, h_star
+from asymptotics.fold import delay
+from asymptotics.layer import fall_time
+from asymptotics.limit import LimitMap, fast_phase, plateau, plateau_v, wait_for_stimulus
+from asymptotics.upstroke import Rise, rise
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
-from ionic.cell import TENT, s
+from ionic.cell import CHARGE_END
 from ionic.compiling import inlined, kernel
+from ionic.pump import pumped
 from mapping.iteration import SKIPPED, iterate
-
-AIRY_ZERO = 2.338107410459767  # the first zero of Ai(-x)
 
 
 @dataclass(frozen=True)
 class CorrectedMap(LimitMap):
-    """The limit map of `cell` with its corrections in tau_out. Its state is that of LimitMap."""
+    """The limit map of `cell`, carried one order further in tau_out. Its state is that of LimitMap."""
 
     name: ClassVar[str] = "corrected"
 
@@ -26,29 +28,55 @@ class CorrectedMap(LimitMap):
 
 
 @inlined
-def _delay(cell: Records, c: float) -> float:
-    g = math.exp(-c) / cell.beta
-    m = (1 - cell.kappa + g) / ((1 - s(cell, cell.v_sldn)) * (1 + g))
-    rho = 1 / cell.tau_sclose - g * c**cell.pump_power / ((1 + g) * cell.tau_pump)
-    if not (m > 0 and 0 < rho * cell.tau_out < 1):
+def lag(cell: Records, h: float) -> float:
+    """The ms that a beat gains because v is not on the nullcline while the gate closes fast from `h`."""
+    if h <= h_sldn(cell):
         return 0.0
-    logarithm = -cell.tau_out / m * math.log(rho * cell.tau_out)
-    if cell["shape"] == TENT:
-        return logarithm
-    return AIRY_ZERO * (cell.tau_out**2 / (m * rho)) ** (1 / 3) + logarithm / 3
+    top = plateau_v(cell, h, 0.0)
+    jump = h / (h - h_star(cell)) * math.log(top / cell.v_sldn)
+    return cell.tau_out * (jump - fall_time(cell, h_star(cell), 0.0, top, cell.v_sldn))
+
+
+@inlined
+def _cut(cell: Records, h: float, c: float, time: float) -> float:
+    """The ms that a plateau from (h, c) loses because the next stimulus meets it after `time`."""
+    fast = min(fast_phase(cell, h), time)
+    h = h_star(cell) + (h - h_star(cell)) * math.exp(-fast / cell.tau_fclose)
+    h, c = h * math.exp((fast - time) / cell.tau_sclose), pumped(cell, c, time)
+    closing = rise(cell, plateau_v(cell, h, c), h, c - cell.epsilon).closing
+    return closing * (cell.tau_fclose * h / (h - h_star(cell)) if h > h_sldn(cell) else cell.tau_sclose)
 
 
 @inlined
 def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
     wait, h, c = state[0], state[1], state[2]
-    if wait > 0 or not h > capture_threshold(cell, c):
+    if wait > 0:
         wait_for_stimulus(cell, wait, h, c, interval, next_state)
         return SKIPPED
-    apd, c_end = plateau(cell, h, c)
-    delay = _delay(cell, c_end)
-    h_end = h_min(cell, c_end) * math.exp(-delay / cell.tau_sclose)
-    wait_for_stimulus(cell, apd + delay, h_end, c + cell.epsilon, interval, next_state)
-    return 0.0, apd + delay
+    up = rise(cell, 0.0, h, c)
+    charged = min(up.charge_time, interval)
+    c = pumped(cell, c, charged) + up.charge
+    end, h = _repolarise(cell, up, pumped(cell, c, up.summit - charged), interval) if up.onset else (0.0, h)
+    wait_for_stimulus(cell, end - charged, h, c, interval - charged, next_state)
+    return (up.onset, end - up.onset) if up.v >= CHARGE_END else SKIPPED
+
+
+@inlined
+def _repolarise(cell: Records, up: Rise, c: float, interval: float) -> tuple[float, float]:
+    """When v is back at v_crit, in ms from the stimulus, and the gate then. `c` is that at the summit."""
+    h = min(up.h * math.exp((up.onset - up.summit) / cell.tau_sclose - up.closing), 1.0)
+    start, ending = up.summit, math.inf
+    if up.v >= CHARGE_END and h > h_min(cell, c):
+        fast = max(fast_phase(cell, h) + lag(cell, h), 0.0)
+        length, c_end = plateau(cell, h, c, fast)
+        if 0 < interval - start < length:
+            length, c_end = plateau(cell, h, c, fast - _cut(cell, h, c, interval - start))
+        start += length
+        h, c = h_min(cell, c_end), c_end
+    else:  # no plateau: v falls straight back
+        ending = cell.tau_out * fall_time(cell, h, c, up.v, cell.v_crit)
+    ending = min(ending, delay(cell, c))
+    return start + ending, h * math.exp(-ending / cell.tau_sclose)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from asymptotics.conversion import h_min, h_sldn, h_star
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
-from ionic.cell import Cell, psi
+from ionic.cell import TENT, Cell, psi, s
 from ionic.compiling import inlined, kernel
 from ionic.errors import InputError
 from ionic.model import Model, require_state
@@ -75,12 +75,14 @@ def fast_phase(cell: Records, h: float) -> float:
 
 
 @inlined
-def plateau(cell: Records, h: float, c: float) -> tuple[float, float]:
-    """The APD from (h, c) at the upstroke, and c at the end of it."""
-    longest = fast_phase(cell, h) + cell.tau_sclose * math.log(min(h, h_sldn(cell)) / h_min(cell, math.inf))
+def plateau(cell: Records, h: float, c: float, fast: float) -> tuple[float, float]:
+    """How long the plateau lasts from (h, c) if the gate closes fast for `fast` ms, and c at its end."""
+    if not h > h_min(cell, c):
+        return 0.0, c
+    longest = fast + cell.tau_sclose * math.log(min(h, h_sldn(cell)) / h_min(cell, math.inf))
     # A = longest + tau_sclose ln(1 + g(A)), with g = exp(-c_A)/beta: Newton's method, kept in a bracket.
     low, high = 0.0, longest + cell.tau_sclose * math.log(1 + 1 / cell.beta)
-    apd, c_end = 0.0, c + cell.epsilon
+    apd, c_end = 0.0, c
     for _ in range(_MAX_ITERATIONS):
         g = math.exp(-c_end) / cell.beta
         shortfall = longest + cell.tau_sclose * math.log(1 + g) - apd
@@ -88,10 +90,22 @@ def plateau(cell: Records, h: float, c: float) -> tuple[float, float]:
         pumping = c_end if cell.pump_power == 1 else c_end**cell.pump_power
         change = shortfall / (1 - cell.tau_sclose * g / (1 + g) * pumping / cell.tau_pump)
         if abs(change) < 1e-7 * apd:  # convergence is quadratic, so the next change would be rounding
-            return apd + change, c_end - change * pumping / cell.tau_pump
+            return apd + change, max(c_end - change * pumping / cell.tau_pump, 0.0)
         apd = apd + change if low <= apd + change <= high else (low + high) / 2
-        c_end = pumped(cell, c + cell.epsilon, apd)
+        c_end = pumped(cell, c, apd)
     return apd, c_end
+
+
+@inlined
+def plateau_v(cell: Records, h: float, c: float) -> float:
+    """v on the plateau, the upper branch of its nullcline."""
+    s0, gate = s(cell, cell.v_sldn), h / h_sldn(cell)
+    if gate >= 1:
+        depth = 1 - s0 / gate
+    else:
+        w = cell.kappa * (1 / gate - 1) / (1 - cell.kappa + math.exp(-c) / cell.beta)
+        depth = (1 - s0) * max(1 - w, 0.0)
+    return (1 + (depth if cell["shape"] == TENT else math.sqrt(depth))) / 2
 
 
 @inlined
@@ -108,7 +122,7 @@ def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> 
     if wait > 0 or not h > capture_threshold(cell, c):
         wait_for_stimulus(cell, wait, h, c, interval, next_state)
         return SKIPPED
-    apd, c_end = plateau(cell, h, c)
+    apd, c_end = plateau(cell, h, c + cell.epsilon, fast_phase(cell, h))
     wait_for_stimulus(cell, apd, h_min(cell, c_end), c + cell.epsilon, interval, next_state)
     return 0.0, apd
 
