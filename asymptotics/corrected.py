@@ -43,7 +43,7 @@ def _cut(cell: Records, h: float, c: float, time: float) -> float:
     fast = min(fast_phase(cell, h), time)
     h = h_star(cell) + (h - h_star(cell)) * math.exp(-fast / cell.tau_fclose)
     h, c = h * math.exp((fast - time) / cell.tau_sclose), pumped(cell, c, time)
-    closing = rise(cell, plateau_v(cell, h, c), h, c - cell.epsilon).closing
+    closing = rise(cell, plateau_v(cell, h, c), h, c).closing
     return closing * (cell.tau_fclose * h / (h - h_star(cell)) if h > h_sldn(cell) else cell.tau_sclose)
 
 

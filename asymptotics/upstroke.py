@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 from asymptotics.conversion import h_sldn
-from asymptotics.layer import Quadratic, advance, fall_time, inward_line, transit
+from asymptotics.layer import Quadratic, advance, fall_time, inward_line, next_kink, transit
 from ionic.arrays import Records
 from ionic.cell import CHARGE_END, CHARGE_START, s
 from ionic.compiling import inlined
 
 # dv/dt is cubic in v, and a panel takes it for a quadratic. This gives times to about 1e-3 of their size.
-_PANEL_TOLERANCE = 4e-3
+_PANEL_TOLERANCE = 2e-2
 _MAX_PANELS = 200
 _WINDOW = CHARGE_END - CHARGE_START
 
@@ -29,22 +29,19 @@ class Rise(NamedTuple):
 
 @inlined
 def rise(cell: Records, v: float, h: float, c: float) -> Rise:
-    """Follow v up from a stimulus. `c` leaves out this beat's charge."""
-    pulse = cell.t_stim / cell.tau_out
+    """Follow v up from a stimulus."""
+    pulse, g = cell.t_stim / cell.tau_out, math.exp(-c) / cell.beta
     time = onset = summit = moment = lift = 0.0
     for _ in range(_MAX_PANELS):
         push = cell.v_stim / pulse if time < pulse else 0.0
-        width, end, speed = _panel(cell, v, h, c, push)
-        if not speed[0] > 0:
-            if push == 0:
-                break
-            step, end = pulse - time, v
-        else:
-            step = width * transit(speed)
-            if push > 0 and step > pulse - time:
-                step, end = pulse - time, v + width * advance(speed, (pulse - time) / width)
-            elif math.isinf(step):
-                break
+        end, speed = _panel(cell, v, h, g, push)
+        width = end - v
+        step = width * transit(speed) if width > 0 else math.inf
+        if push > 0 and step > pulse - time:
+            step = pulse - time
+            end = v + width * advance(speed, step / width) if width > 0 else v
+        elif math.isinf(step):
+            break
         if CHARGE_START <= v < CHARGE_END:
             moment += (end - v) * (time + step / 2)
         time = pulse if step == pulse - time else time + step
@@ -54,10 +51,10 @@ def rise(cell: Records, v: float, h: float, c: float) -> Rise:
             lift += push * _time_over_v(v, end, step, width, speed)
         if v < cell.v_crit <= end:
             onset, h = time, 1 - (1 - h) * math.exp(-time * cell.tau_out / cell.tau_open)
-        v = end
+        v, g = end, g * _fade(cell, v, end - v)
         if time >= pulse and v >= cell.v_sldn:
             break
-    entered = _charged(v)
+    entered = min(max((v - CHARGE_START) / _WINDOW, 0.0), 1.0)
     charge_time = moment / (entered * _WINDOW) if entered > 0 else 0.0
     closing = _closing(cell, v, h, lift, time - summit) if lift > 0 else 0.0
     tau = cell.tau_out
@@ -65,26 +62,24 @@ def rise(cell: Records, v: float, h: float, c: float) -> Rise:
 
 
 @inlined
-def _charged(v: float) -> float:
-    """The share of epsilon that has come in when the upstroke is at `v`."""
-    return min(max((v - CHARGE_START) / _WINDOW, 0.0), 1.0)
+def _panel(cell: Records, v: float, h: float, g: float, push: float) -> tuple[float, Quadratic]:
+    """The end of the next panel, which holds no kink, and dv/dt on it."""
+    end = min(next_kink(cell, v), v + 1)
+    end = min(end, cell.v_crit) if v < cell.v_crit else end
+    end = min(end, CHARGE_START) if v < CHARGE_START else end
+    piece = (v + end) / 2
+    line = inward_line(cell, h, g, piece)
+    first = _speed(cell, v, line) + push
+    end = min(end, v + math.sqrt(math.sqrt(_PANEL_TOLERANCE * abs(first) / (1 + 4 * line[1]))))
+    fade = _fade(cell, v, (end - v) / 2)
+    middle = _speed(cell, (v + end) / 2, inward_line(cell, h, g * fade, piece)) + push
+    return end, (first, middle, _speed(cell, end, inward_line(cell, h, g * fade**2, piece)) + push)
 
 
 @inlined
-def _panel(cell: Records, v: float, h: float, c: float, push: float) -> tuple[float, float, Quadratic]:
-    """The width and end of the next panel, which holds no kink, and dv/dt on it."""
-    end = v + 1.0
-    for kink in (cell.v_crit, 1 - cell.v_sldn, CHARGE_START, CHARGE_END, cell.v_sldn):
-        end = min(end, kink) if kink > v else end
-    piece = (v + end) / 2
-    line = inward_line(cell, h, c + cell.epsilon * _charged(v), piece)
-    first = _speed(cell, v, line) + push
-    end = min(end, v + math.sqrt(math.sqrt(_PANEL_TOLERANCE * abs(first) / (1 + 4 * line[1]))))
-    middle, last_line = (v + end) / 2, line
-    if CHARGE_START <= v < CHARGE_END:
-        line = inward_line(cell, h, c + cell.epsilon * _charged(middle), piece)
-        last_line = inward_line(cell, h, c + cell.epsilon * _charged(end), piece)
-    return end - v, end, (first, _speed(cell, middle, line) + push, _speed(cell, end, last_line) + push)
+def _fade(cell: Records, v: float, width: float) -> float:
+    """The factor by which the incoming charge lowers g over `width` from `v`."""
+    return math.exp(-cell.epsilon / _WINDOW * width) if CHARGE_START <= v < CHARGE_END else 1.0
 
 
 @inlined
