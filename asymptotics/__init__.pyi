@@ -6,3 +6,7 @@ from .limit import LimitMap as LimitMap
 from .results import Result as Result
 from .results import load as load
 from .setup import Setup as Setup
+from .steady_states import steady as steady
+from .sweeps.reading import SweepResult as SweepResult
+from .sweeps.running import sweep as sweep
+from .sweeps.spec import SweepSpec as SweepSpec

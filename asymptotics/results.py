@@ -3,15 +3,16 @@
 import contextlib
 import importlib.metadata
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeVar
 
 import h5py
 import numpy as np
 
 from asymptotics.files import PathLike, write_file
+from asymptotics.journal import Transaction
 from ionic.beats import BeatTable
 from ionic.errors import InputError
 from ionic.table import Table, unit_of
@@ -19,6 +20,9 @@ from ionic.table import Table, unit_of
 FORMAT = "ionic-restitution"
 FORMAT_VERSION = 1
 SETTINGS = "settings"
+SWEEP = "sweep"  # the one kind that has a layout of its own
+_ATTEMPTS = 20
+T = TypeVar("T")
 
 
 def package_version() -> str:
@@ -64,28 +68,41 @@ class Result:
 
 
 def load(path: PathLike) -> Result:
-    """Read a result that `save` or a command wrote."""
-    with open_result(path) as file:
-        tables = {
-            name: Table(
-                {column: read_array(values) for column, values in group.items()},
-                {column: values.attrs["units"] for column, values in group.items()},
-            )
-            for name, group in file.items()
-            if name != SETTINGS
-        }
-        return Result(
-            file.attrs["kind"], tables, read_settings(file[SETTINGS]), file.attrs["package_version"]
-        )
+    """Read a result that `save` or a command wrote. A sweep gives a SweepResult, which reads on demand."""
+    if read_result(path, lambda file: file.attrs["kind"]) != SWEEP:
+        return read_result(path, _read_tables)
+    from asymptotics.sweeps.reading import load_sweep  # which builds on this module
+
+    return load_sweep(Path(path).absolute())
+
+
+def read_result(source: PathLike | bytes, read: Callable[[h5py.File], T]) -> T:
+    """What `read` takes from one of our files. It is tried again if a running sweep wrote meanwhile."""
+    if isinstance(source, bytes):
+        with open_result(io.BytesIO(source)) as file:
+            return read(file)
+    if not Path(source).is_file():
+        raise InputError(f"cannot read {source}: there is no such file")
+    attempts = _ATTEMPTS
+    while True:
+        before = Path(source).stat().st_mtime_ns
+        try:
+            with Path(source).open("rb", buffering=0) as raw, open_result(raw) as file:
+                return read(file)
+        except PermissionError as error:
+            raise InputError(f"cannot read {source}: {error.strerror}") from None
+        except InputError:
+            attempts -= 1
+            if not attempts or Path(source).stat().st_mtime_ns == before:
+                raise
 
 
 @contextlib.contextmanager
-def open_result(path: PathLike) -> Iterator[h5py.File]:
-    """Open one of our files for reading. Another kind of file, or a damaged one, is an InputError."""
-    if not Path(path).is_file():
-        raise InputError(f"cannot read {path}: there is no such file")
+def open_result(raw: BinaryIO) -> Iterator[h5py.File]:
+    """One of our files, for reading. Another kind of file, or a damaged one, is an InputError."""
+    path = getattr(raw, "name", "the result")
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(Transaction(raw), "r") as file:
             if str(file.attrs.get("format")) != FORMAT:
                 raise InputError(f"{path} is an HDF5 file, but not a result of ionic-restitution")
             if file.attrs["format_version"] > FORMAT_VERSION:
@@ -94,8 +111,8 @@ def open_result(path: PathLike) -> Iterator[h5py.File]:
                     f"{FORMAT_VERSION}; upgrade ionic-restitution"
                 )
             yield file
-    except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(f"cannot read {path}: it is damaged, in use, or not HDF5 ({error})") from None
+    except (OSError, KeyError, RuntimeError, OverflowError) as error:
+        raise InputError(f"cannot read {path}: it is damaged, or not HDF5 ({error})") from None
 
 
 def write_header(file: h5py.File, kind: str, settings: Mapping[str, Any], version: str) -> None:
@@ -118,6 +135,18 @@ def read_settings(group: h5py.Group) -> dict[str, Any]:
 def read_array(dataset: h5py.Dataset) -> np.ndarray:
     values = np.asarray(dataset[()])
     return np.char.decode(values.astype(bytes), "utf-8") if h5py.check_string_dtype(dataset.dtype) else values
+
+
+def _read_tables(file: h5py.File) -> Result:
+    tables = {
+        name: Table(
+            {column: read_array(values) for column, values in group.items()},
+            {column: values.attrs["units"] for column, values in group.items()},
+        )
+        for name, group in file.items()
+        if name != SETTINGS
+    }
+    return Result(file.attrs["kind"], tables, read_settings(file[SETTINGS]), file.attrs["package_version"])
 
 
 def _write_settings(group: h5py.Group, settings: Mapping[str, Any]) -> None:

@@ -14,7 +14,7 @@ from ionic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follo
 from ionic.compiling import thread_count
 from ionic.errors import InputError, SimulationError, as_count
 from ionic.model import Model, Population
-from ionic.orbits import find_orbits
+from ionic.orbits import find_orbits, multiplier_columns
 from ionic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
 from ionic.schedule import MAX_INTERVAL, Schedule
 from ionic.settling import MAX_STIMULI, Settled, settle
@@ -139,7 +139,6 @@ def _down_and_up(single: Population, bcls: Floats) -> tuple[Settled, Settled]:
 
 def _orbit_columns(members: Population, bcls: Floats, reached: dict[str, Settled]) -> Columns:
     orbits, from_rest = find_orbits(members, bcls), reached["rest"]
-    largest = np.column_stack([orbits.multipliers, np.full(len(bcls), np.nan)])[:, :2]
     rhythms = [settled.rhythm for settled in reached.values()]
     # Every rhythm that is known to last at each BCL, and NaN for the rest.
     seen = np.array([np.where(orbits.stable, Rhythm.ONE_TO_ONE, Rhythm.UNKNOWN), *rhythms], float)
@@ -150,9 +149,7 @@ def _orbit_columns(members: Population, bcls: Floats, reached: dict[str, Settled
         "apd": orbits.apd,
         "di": orbits.di,
         "stable": orbits.stable,
-        "multiplier_1": largest[:, 0].real,
-        "multiplier_2": largest[:, 1].real,
-        "imaginary": np.where(np.isnan(orbits.apd), np.nan, np.abs(largest.imag).max(axis=1)),
+        **multiplier_columns(orbits),
         "status": _status_names(np.where(orbits.status == Status.OK, from_rest.status, orbits.status)),
         "rhythm": _rhythm_names(from_rest),
         **{f"rhythm_{way}": _rhythm_names(settled) for way, settled in reached.items() if way != "rest"},

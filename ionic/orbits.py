@@ -82,6 +82,13 @@ def find_orbits(population: Population, bcl: ArrayLike) -> Orbits:
     return Orbits(apd, bcl - apd, state, multipliers, stable, search.status, search.simulated)
 
 
+def multiplier_columns(orbits: Orbits) -> dict[str, Floats]:
+    """The real parts of the two largest multipliers, and the size of any imaginary part that they have."""
+    largest = np.column_stack([orbits.multipliers, np.full(len(orbits.apd), np.nan)])[:, :2]
+    imaginary = np.where(np.isnan(orbits.apd), np.nan, np.abs(largest.imag).max(axis=1))
+    return {"multiplier_1": largest[:, 0].real, "multiplier_2": largest[:, 1].real, "imaginary": imaginary}
+
+
 class _Search(NamedTuple):
     state: Floats  # the trial that came closest to repeating itself; NaN if none gave a whole beat
     steepness: Floats

@@ -52,15 +52,21 @@ def _setup(params: Path | None, preset: str | None, assignments: tuple[str, ...]
     values = dict(Setup.read(params).values) if params else {}
     if preset:
         values["preset"] = preset
+    return Setup(values | assigned(assignments, "--set"))
+
+
+def assigned(assignments: tuple[str, ...], option: str) -> dict[str, float | str]:
+    """The values of a repeated option that takes name=value."""
+    values: dict[str, float | str] = {}
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
-            raise InputError(f"--set takes name=value, such as tau_open=250; got {assignment!r}")
+            raise InputError(f"{option} takes name=value, such as tau_open=250; got {assignment!r}")
         try:
             values[name] = float(text)
         except ValueError:
             values[name] = text
-    return Setup(values)
+    return values
 
 
 def _schedule(bcl: float | None, beats: int | None, intervals: list[float] | None) -> "Schedule":

@@ -14,12 +14,17 @@ from asymptotics.commands import _options as options
 def command(file: Path, table: str | None, csv: bool) -> None:
     """Print a stored result and the settings that produced it."""
     from asymptotics.commands._output import format_csv, format_settings
-    from asymptotics.results import load
+    from asymptotics.results import SWEEP, load
     from ionic.errors import require_known
 
     result = load(file)
     names = list(result.tables) if table is None else [table]
     require_known("table", names, result.tables)
+    if result.kind == SWEEP:
+        from asymptotics.commands._sweep_output import show_sweep
+
+        show_sweep(result, table, csv)
+        return
     if csv:
         click.echo(format_csv(result[names[0]]), nl=False)
         return

@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from asymptotics.plots._style import GREY, TWO_COLUMNS, letter_panels, model_style, new_figure
 from asymptotics.results import Result
+from ionic.arrays import Floats
 from ionic.table import Table
 
 _TITLES = {"rest": "Paced from rest", "down": "BCL stepped down", "up": "BCL stepped up"}
@@ -26,7 +28,7 @@ def figures(result: Result) -> dict[str, Figure]:
         own = orbits.select(orbits["model"] == name)
         own = own.select(np.argsort(own["bcl"]))
         for axes, approach in zip(diagrams, approaches, strict=True):
-            _draw_orbit(axes, own, style["color"])
+            draw_orbit(axes, own["bcl"], own["apd"], own["stable"], style["color"])
             beats = rhythms.select((rhythms["model"] == name) & (rhythms["approach"] == approach))
             axes.plot(beats["bcl"], beats["apd"], **style | {"linestyle": "none", "ms": 2.2, "mew": 0.5})
         lowest = np.fmin(own["multiplier_1"], own["multiplier_2"])
@@ -49,12 +51,11 @@ def figures(result: Result) -> dict[str, Figure]:
     return {"bifurcations": figure}
 
 
-def _draw_orbit(axes: Axes, orbits: Table, color: str) -> None:
-    stable = orbits["stable"]
+def draw_orbit(axes: Axes, x: Floats, apd: Floats, stable: NDArray[np.bool_], color: str) -> None:
     # The dotted line reaches to its stable neighbours, so that the branch has no gap.
     dotted = np.convolve(~stable, np.ones(3))[1:-1] > 0
     for shown, linestyle in ((stable, "-"), (dotted, ":")):
-        axes.plot(orbits["bcl"], np.where(shown, orbits["apd"], np.nan), color=color, ls=linestyle, lw=0.8)
+        axes.plot(x, np.where(shown, apd, np.nan), color=color, ls=linestyle, lw=0.8)
 
 
 def _mark_thresholds(axes: Axes, found: Table, orbits: Table, color: str) -> None:
@@ -71,12 +72,13 @@ def _frame_stability(axes: Axes) -> None:
     axes.set_title("The 1:1 orbit is unstable below \N{MINUS SIGN}1")
 
 
+def orbit_key() -> list[Line2D]:
+    lines = {"stable": "-", "unstable": ":"}
+    return [Line2D([], [], color=GREY, ls=style, label=f"{kind} 1:1 orbit") for kind, style in lines.items()]
+
+
 def _key(with_thresholds: bool) -> list[Line2D]:
-    key = [
-        Line2D([], [], color=GREY, marker="o", mfc="none", ls="none", label="settled beats"),
-        Line2D([], [], color=GREY, ls="-", label="stable 1:1 orbit"),
-        Line2D([], [], color=GREY, ls=":", label="unstable 1:1 orbit"),
-    ]
+    key = [Line2D([], [], color=GREY, marker="o", mfc="none", ls="none", label="settled beats"), *orbit_key()]
     for name, marker in _THRESHOLD_MARKERS.items() if with_thresholds else ():
         key.append(
             Line2D([], [], color=GREY, marker=marker, ms=5, mew=0, ls="none", label=f"onset of {name}")
