@@ -1,7 +1,10 @@
+from .budget import error_budget as error_budget
+from .comparison import compare as compare
 from .conversion import cell_to_map as cell_to_map
 from .conversion import default_cell as default_cell
 from .conversion import map_to_cell as map_to_cell
 from .corrected import CorrectedMap as CorrectedMap
+from .ladder import ladders as ladders
 from .limit import LimitMap as LimitMap
 from .results import Result as Result
 from .results import load as load
@@ -10,3 +13,5 @@ from .steady_states import steady as steady
 from .sweeps.reading import SweepResult as SweepResult
 from .sweeps.running import sweep as sweep
 from .sweeps.spec import SweepSpec as SweepSpec
+from .validation.report import save_report as save_report
+from .validation.run import validate as validate

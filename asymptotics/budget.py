@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize.elementwise import find_root
 
-from asymptotics.conversion import cell_to_map, default_cell, h_min, maps_of
+from asymptotics.conversion import cell_to_map, default_cell, h_min, h_sldn, maps_of
 from asymptotics.corrected import CorrectedMap
 from asymptotics.limit import LimitMap
 from asymptotics.results import Result
@@ -14,7 +14,7 @@ from ionic.arrays import Floats, Records
 from ionic.cell import Cell
 from ionic.errors import InputError, as_count, as_positive
 from ionic.model import Model, Population
-from ionic.ode import ODE
+from ionic.ode import ODE, TIGHTEST_TOLERANCE
 from ionic.orbits import Orbits, find_orbits
 from ionic.parameters import to_records
 from ionic.schedule import Schedule
@@ -23,7 +23,7 @@ from ionic.table import Table
 from mapping.paper import TABLE_1, PaperMap
 
 MAX_BCLS = 1000
-PARTS = ("fast", "drift", "gate", "mismatch")
+PARTS = ("fast", "gate", "drift", "mismatch")
 
 
 class HeldOrbits(NamedTuple):
@@ -74,41 +74,62 @@ def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = Non
     bcls = checked_bcls(bcl)
     cells = to_records(cell).repeat(len(bcls))
     budget = budget_of(cells, bcls)
-    paper = orbits_of(given, to_records(given).repeat(len(bcls)), bcls).apd
+    paper = tested_apd(given, bcls)
     times = {
         "ode": budget.ode.apd,
         "paper": paper,
         "limit": budget.limit.apd,
-        "corrected": orbits_of(CorrectedMap(cell), cells, bcls).apd,
+        "corrected": steady_apd(CorrectedMap(cell), bcls),
         "total": budget.ode.apd - paper,
         "fast": budget.fast,
-        "drift": budget.drift,
         "gate": budget.gate,
+        "drift": budget.drift,
         "mismatch": budget.paper.apd - paper,
     }
     status = [Status(code).name.lower() for code in budget.ode.status]
     table = Table(
         {"bcl": bcls, **times, "stable": budget.ode.stable, "status": status}, dict.fromkeys(times, "ms")
     )
-    return Result("budget", {"budget": table}, {"models": model_settings(cell, given), "bcl": bcls})
+    return Result(
+        "budget", {"budget": table}, {"models": model_settings(ODE(cell)._precise(), given), "bcl": bcls}
+    )
 
 
 def budget_of(cells: Records, bcl: ArrayLike, threads: int = 1) -> Budget:
     """The budget of many checked cells, each at its own `bcl` or at one for all."""
     bcl = np.broadcast_to(np.asarray(bcl, dtype=float), len(cells))
-    maps, faults = maps_of(cells)
     limit = orbits_of(LimitMap(default_cell()), cells, bcl, threads)
     return Budget(
         ode=orbits_of(ODE(default_cell()), cells, bcl, threads),
         limit=limit,
         held=held_orbits(cells, bcl, limit.state[:, 2]),
-        paper=orbits_of(TABLE_1, maps, np.where(faults == "", bcl, np.nan), threads),
+        paper=paper_orbits(cells, bcl, threads),
     )
+
+
+def finest_ode(cell: Cell) -> ODE:
+    """The ODE at its tightest tolerance, for differences of a microsecond and less."""
+    return ODE(cell, tolerance=TIGHTEST_TOLERANCE)
 
 
 def orbits_of(model: Model, records: Records, bcl: Floats, threads: int = 1) -> Orbits:
     """The 1:1 orbits of the equations of `model`, with the parameters of `records`."""
     return find_orbits(Population(model, records, threads), bcl)
+
+
+def paper_orbits(cells: Records, bcl: Floats, threads: int = 1) -> Orbits:
+    """The 1:1 orbits of the cells' own paper maps. A cell that has no such map has no orbit."""
+    maps, faults = maps_of(cells)
+    return orbits_of(TABLE_1, maps, np.where(faults == "", bcl, np.nan), threads)
+
+
+def steady_apd(model: Model, bcl: Floats) -> Floats:
+    """The APD of one model's 1:1 orbit at each `bcl`, and NaN where it has none."""
+    return find_orbits(Population(model).take(np.zeros(len(bcl), int)), bcl).apd
+
+
+def tested_apd(paper_map: PaperMap | None, bcl: Floats) -> Floats:
+    return np.full(len(bcl), np.nan) if paper_map is None else steady_apd(paper_map, bcl)
 
 
 def held_orbits(cells: Records, bcl: Floats, c: Floats) -> HeldOrbits:
@@ -132,14 +153,13 @@ def held_orbits(cells: Records, bcl: Floats, c: Floats) -> HeldOrbits:
     return HeldOrbits(apd, bcl - apd, state)
 
 
-def checked_map(cell: Cell, paper_map: PaperMap | None) -> PaperMap:
-    """The map to be tested: `paper_map`, or the cell's own, which must exist."""
+def checked_map(cell: Cell, paper_map: PaperMap | None) -> PaperMap | None:
+    """The map to be tested: `paper_map`, or else the cell's own, if it has one."""
     if not isinstance(cell, Cell):
         raise InputError("cell must be a Cell, such as default_cell(); map_to_cell makes one from a PaperMap")
     if not isinstance(paper_map, PaperMap | None):
         raise InputError("paper_map must be a PaperMap, such as cell_to_map(cell).replace(alpha=1)")
-    own = cell_to_map(cell)
-    return own if paper_map is None else paper_map
+    return cell_to_map(cell) if paper_map is None and h_sldn(cell) < 1 else paper_map
 
 
 def checked_bcls(bcl: ArrayLike) -> Floats:
@@ -148,6 +168,5 @@ def checked_bcls(bcl: ArrayLike) -> Floats:
     return Schedule([as_positive("bcl", value) for value in values]).intervals
 
 
-def model_settings(cell: Cell, paper_map: PaperMap) -> dict[str, dict[str, float | str]]:
-    """The parameters of a job on steady beats, with the tolerance to which the ODE's orbits are solved."""
-    return {"ode": ODE(cell)._precise().as_dict(), "paper": paper_map.as_dict()}
+def model_settings(ode: ODE, paper_map: PaperMap | None) -> dict[str, dict[str, float | str]]:
+    return {model.name: model.as_dict() for model in (ode, paper_map) if model}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from asymptotics.conversion import cell_to_map
+from asymptotics.budget import checked_map
 from asymptotics.corrected import CorrectedMap
 from asymptotics.limit import LimitMap
 from asymptotics.models import start_state
@@ -46,7 +46,7 @@ def compare(
     `beats` (the APDs side by side), `summary`, `disagreements`, and each model's beat table.
     """
     ode = ODE(cell, tolerance=tolerance)
-    models = _checked_maps([cell_to_map(cell), LimitMap(cell), CorrectedMap(cell)] if maps is None else maps)
+    models = maps_beside(cell, checked_map(cell, None)) if maps is None else _checked_maps(maps)
     starts = [start_state(model, state) for model in models]
     truth = ode.pace(schedule, state)
     tables = {ode.name: truth.to_table()}
@@ -65,6 +65,11 @@ def compare(
     parameters = {model.name: model.as_dict() for model in (ode, *models)}
     settings = {"models": parameters, "intervals": schedule.intervals, "state": state}
     return Result("compare", found | tables, settings)
+
+
+def maps_beside(cell: Cell, paper_map: PaperMap | None) -> list[Model]:
+    """`paper_map`, if there is one, and the cell's other two maps."""
+    return [model for model in (paper_map, LimitMap(cell), CorrectedMap(cell)) if model]
 
 
 def _checked_maps(maps: Sequence[Model]) -> list[Model]:

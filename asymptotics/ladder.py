@@ -6,29 +6,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asymptotics import predictions
-from asymptotics.budget import checked_bcls, checked_map, held_orbits, model_settings, orbits_of
-from asymptotics.conversion import cell_to_map, default_cell, h_sldn
+from asymptotics.budget import (
+    checked_bcls,
+    checked_map,
+    finest_ode,
+    held_orbits,
+    model_settings,
+    orbits_of,
+    paper_orbits,
+    tested_apd,
+)
+from asymptotics.conversion import default_cell, h_sldn
 from asymptotics.corrected import CorrectedMap
 from asymptotics.limit import LimitMap
 from asymptotics.orders import RATES_UNITS, Rungs, judge
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import FAST_TIMES, SHAPES, Cell
-from ionic.ode import ODE
 from ionic.orbits import Orbits
-from ionic.parameters import make_records, to_records
+from ionic.parameters import to_records
 from ionic.status import Status
 from ionic.table import Table
 from mapping.paper import PaperMap
 
-DEFAULT_BCLS = (400.0, 600.0, 1000.0, 2000.0)
+LADDERS = ("fast", "gate", "drift", "joint", "corrected")
+# By default the ladders stand at the first four of these at which the cell's maps have a 1:1 orbit.
+_USUAL_BCLS = np.outer([1, 10, 100], [400.0, 600.0, 1000.0, 2000.0]).ravel()
 DELTAS = np.array([1.0, 1e-1, 1e-2, 1e-3, 1e-4])
 # The fast ladder ends within half a decade of this tau_out, whatever the cell's own.
 _LAST_TAU_OUT = 3e-4
 # Past this fast_parameter the term after the leading one is no longer small on the last rung.
 _ASYMPTOTIC = 2e-4
 
-_NO_ORBIT = "the paper's map has no 1:1 orbit at this BCL"
+_NO_MAP = "the cell has no paper map, because h_sldn is not below 1"
+_NO_ORBIT = "the {} has no 1:1 orbit at this BCL"
+_REFIRES = "the gate reopens past h_min while v still falls, and the cell fires again"
 _SLOW_BRANCH = "the DI is so short that h stays below h_sldn, where the paper's G does not hold"
 _FLAT = "psi is almost flat at its top (kappa near 1, little memory current), so the law sets in too late"
 
@@ -43,13 +55,14 @@ class _Foot(NamedTuple):
     apd: Floats  # of the map under test
 
 
-def ladders(cell: Cell, bcl: ArrayLike = DEFAULT_BCLS, *, paper_map: PaperMap | None = None) -> Result:
+def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | None = None) -> Result:
     """The fast, gate, drift, joint and corrected ladders of the steady beat, for both shapes at each `bcl`.
 
     The table `rates` holds the measured order and coefficient beside the predicted ones, and `rungs` the
     errors. `paper_map` takes the place of the cell's own map.
     """
-    given, bcls = checked_map(cell, paper_map), checked_bcls(bcl)
+    given = checked_map(cell, paper_map)
+    bcls = usual_bcls(cell) if bcl is None else checked_bcls(bcl)
     climbs: dict[tuple[str, str], Rungs] = {}
     for shape in SHAPES:
         foot = _foot(cell.replace(shape=shape), given, bcls)
@@ -57,36 +70,56 @@ def ladders(cell: Cell, bcl: ArrayLike = DEFAULT_BCLS, *, paper_map: PaperMap | 
         climbs["gate", shape], climbs["drift", shape] = _gate(foot), _drift(foot)
         climbs["joint", shape] = _joint(foot)
     rates, rungs = [], []
-    for name in ("fast", "gate", "drift", "joint", "corrected"):
+    for name in LADDERS:
         for shape in SHAPES:
             for position, period in enumerate(bcls.tolist()):
                 own = climbs[name, shape].take(slice(position * len(DELTAS), (position + 1) * len(DELTAS)))
                 place = {"ladder": name, "shape": shape, "bcl": period}
                 rates.append(place | judge(name, shape, own)._asdict())
-                rungs += [
-                    place | {"delta": delta, "error": error, "predicted": predicted}
-                    for delta, error, predicted in zip(own.delta, own.error, own.predicted, strict=True)
-                ]
+                rungs += [place | row for row in own.as_rows()]
     tables = {
         "rates": Table.from_rows(rates, RATES_UNITS),
         "rungs": Table.from_rows(rungs, {"error": "ms", "predicted": "ms"}),
     }
-    return Result("ladders", tables, {"models": model_settings(cell, given), "bcl": bcls})
+    return Result("ladders", tables, {"models": model_settings(finest_ode(cell), given), "bcl": bcls})
 
 
-def _foot(cell: Cell, given: PaperMap, bcls: Floats) -> _Foot:
-    bcl, own = bcls.repeat(len(DELTAS)), cell_to_map(cell)
-    own_orbits, given_orbits = (orbits_of(m, to_records(m).repeat(len(bcl)), bcl) for m in (own, given))
-    cells = make_records(Cell, cell.as_dict()).repeat(len(bcl))
-    return _Foot(cells, bcl, np.tile(DELTAS, len(bcls)), own_orbits, given_orbits.apd)
+def usual_bcls(cell: Cell) -> Floats:
+    """400, 600, 1000 and 2000 ms, or longer ones for a cell that cannot follow those."""
+    cells = to_records(cell).repeat(len(_USUAL_BCLS))
+    followed = np.isfinite(orbits_of(LimitMap(cell), cells, _USUAL_BCLS).apd)
+    both = followed & np.isfinite(paper_orbits(cells, _USUAL_BCLS).apd)
+    return _USUAL_BCLS[np.argmax(both if both.any() else followed) :][:4]
+
+
+def fast_deltas(cell: Cell) -> Floats:
+    """The rungs of the fast ladder, on which tau_out falls from about 3 ms to about 3e-4 ms."""
+    return DELTAS * _fast_start(cell)
+
+
+def fast_cells(cells: Records, delta: Floats) -> Records:
+    return _scaled(cells, FAST_TIMES, delta)
+
+
+def fast_rungs(cells: Records, delta: Floats, error: Floats, end: predictions.End, share: Floats) -> Rungs:
+    """Rungs whose `error` is predicted to be this `share` of the delay at the `end` of the plateau."""
+    factor, logarithm = predictions.delay(cells, end)
+    rungs = Rungs.of(delta, error, factor * share, logarithm)
+    return rungs.excused(predictions.fast_parameter(cells, end) > _ASYMPTOTIC, _FLAT)
+
+
+def _foot(cell: Cell, given: PaperMap | None, bcls: Floats) -> _Foot:
+    bcl = bcls.repeat(len(DELTAS))
+    cells = to_records(cell).repeat(len(bcl))
+    return _Foot(cells, bcl, np.tile(DELTAS, len(bcls)), paper_orbits(cells, bcl), tested_apd(given, bcl))
 
 
 def _fast(foot: _Foot) -> tuple[Rungs, Rungs]:
     """ODE - limit and ODE - corrected, as tau_in, tau_out and t_stim shrink."""
     delta = foot.delta * _fast_start(foot.cells)
-    cells = _scaled(foot.cells, FAST_TIMES, delta)
+    cells = fast_cells(foot.cells, delta)
     ode, limit, corrected = (
-        orbits_of(kind(default_cell()), cells, foot.bcl) for kind in (ODE, LimitMap, CorrectedMap)
+        orbits_of(kind(default_cell()), cells, foot.bcl) for kind in (finest_ode, LimitMap, CorrectedMap)
     )
     fast = _against_the_ode(cells, delta, ode, limit, limit.apd)
     return fast, fast._replace(error=ode.apd - corrected.apd, factor=np.full(len(cells), np.nan))
@@ -97,51 +130,53 @@ def _gate(foot: _Foot) -> Rungs:
     cells, shift = _lower_gate(foot.cells, foot.delta)
     held = held_orbits(cells, foot.bcl + shift, foot.own.state[:, 1])
     predicted = predictions.gate_error(cells, foot.own.di, foot.own.state)
-    rungs = Rungs.plain(foot.delta, held.apd - shift - foot.apd, predicted)
+    rungs = Rungs.of(foot.delta, held.apd - shift - foot.apd, predicted)
     return _with_the_paper(rungs, foot)
 
 
 def _drift(foot: _Foot) -> Rungs:
     """The drift part, as the pump slows down. Less charge comes in, so that c stays."""
-    c = foot.own.state[:, 1]
+    c = orbits_of(LimitMap(default_cell()), foot.cells, foot.bcl).state[:, 2]
     cells = _slower_pump(foot.cells, foot.delta, foot.bcl, c)
     limit = orbits_of(LimitMap(default_cell()), cells, foot.bcl)
     held = held_orbits(cells, foot.bcl, c)
-    rungs = Rungs.plain(foot.delta, limit.apd - held.apd, predictions.drift_error(cells, held.di, held.state))
-    return (
-        rungs.excused(np.isnan(c), _NO_ORBIT)
-        .excused(np.isinf(cells.beta) | (c == 0), "the cell has no memory, so there is no drift")
-        .excused(limit.status == Status.NO_ORBIT, "the limit map has no 1:1 orbit at this BCL")
-    )
+    rungs = Rungs.of(foot.delta, limit.apd - held.apd, predictions.drift_error(cells, held.di, held.state))
+    return rungs.excused(
+        np.isinf(cells.beta) | (c == 0), "the cell has no memory, so there is no drift"
+    ).excused(np.isnan(c) | (limit.status == Status.NO_ORBIT), _NO_ORBIT.format("limit map"))
 
 
 def _joint(foot: _Foot) -> Rungs:
     """ODE - paper, as all three shrink. The fast error is the slowest to vanish, so it is the prediction."""
     delta = foot.delta * _fast_start(foot.cells)
     slow = np.minimum(foot.delta, delta)
-    cells, shift = _lower_gate(_scaled(foot.cells, FAST_TIMES, delta), slow)
+    cells, shift = _lower_gate(fast_cells(foot.cells, delta), slow)
     bcl = np.where(np.isnan(foot.own.apd), np.nan, foot.bcl + shift)
     cells = _slower_pump(cells, slow, bcl, foot.own.state[:, 1])
-    ode, limit = (orbits_of(kind(default_cell()), cells, bcl) for kind in (ODE, LimitMap))
+    ode, limit = (orbits_of(kind(default_cell()), cells, bcl) for kind in (finest_ode, LimitMap))
     rungs = _against_the_ode(cells, delta, ode, limit, foot.apd + shift)
     return _with_the_paper(rungs, foot)
 
 
 def _against_the_ode(cells: Records, delta: Floats, ode: Orbits, limit: Orbits, apd: Floats) -> Rungs:
-    factor, logarithm = predictions.fast_error(cells, limit.di, limit.state)
+    end = predictions.plateau_end(cells, predictions.pumped_from(cells, limit.state[:, 2], limit.di))
+    share = predictions.steady_share(cells, limit.di, limit.state[:, 1], end)
     return (
-        Rungs.plain(delta, ode.apd - apd, factor)
-        ._replace(logarithm=logarithm)
-        .excused(predictions.fast_parameter(cells, limit.di, limit.state) > _ASYMPTOTIC, _FLAT)
-        .excused(ode.status == Status.NO_ORBIT, "the ODE has no 1:1 orbit at this BCL")
-        .excused(limit.status == Status.NO_ORBIT, "the limit map has no 1:1 orbit at this BCL")
+        fast_rungs(cells, delta, ode.apd - apd, end, share)
+        .excused(ode.status == Status.SELF_EXCITED, _REFIRES)
+        .excused(ode.status == Status.NO_ORBIT, _NO_ORBIT.format("ODE"))
+        .excused(limit.status == Status.NO_ORBIT, _NO_ORBIT.format("limit map"))
     )
 
 
 def _with_the_paper(rungs: Rungs, foot: _Foot) -> Rungs:
     """Excuse the BCLs at which even the cell's own paper map is not its limit."""
     h = -np.expm1(-foot.own.di / foot.cells.tau_open)
-    return rungs.excused(h <= h_sldn(foot.cells), _SLOW_BRANCH).excused(np.isnan(h), _NO_ORBIT)
+    return (
+        rungs.excused(h <= h_sldn(foot.cells), _SLOW_BRANCH)
+        .excused(np.isnan(h), _NO_ORBIT.format("paper's map"))
+        .excused(h_sldn(foot.cells) >= 1, _NO_MAP)
+    )
 
 
 def _fast_start(cells: Records) -> Floats:

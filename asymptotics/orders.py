@@ -12,9 +12,15 @@ from ionic.arrays import Floats
 ORDER_TOLERANCE = 0.05
 COEFFICIENT_TOLERANCE = 0.02  # relative
 CORRECTED_ORDER = 1.2  # the least that the corrected map must show
+FAST_ORDERS = {"parabola": 2 / 3, "tent": 1.0}
 RATES_UNITS = {"coefficient": "ms", "predicted_coefficient": "ms"}
-# Errors below these, in ms, are too close to the accuracy of the orbits to be measured.
-_ODE_FLOOR, _MAP_FLOOR = 1e-5, 1e-7
+# The orbits of the ODE and of the maps are good to this many ms.
+ODE_ACCURACY, _MAP_ACCURACY = 1e-6, 1e-9
+# An error must be this many times that for its coefficient to be read to 1 %, and for its order to be read.
+_FOR_COEFFICIENT, _FOR_ORDER = 100, 10
+# A near miss is within this many tolerances, and this many times closer than one rung higher up.
+_CLOSING_IN = 3
+_TOO_SHORT = "the ladder ends while it is still closing in on the prediction"
 _TOO_SMALL = "the error is too small to measure"
 
 
@@ -24,7 +30,7 @@ class Outcome(StrEnum):
     PASSED = "passed"
     FAILED = "failed"
     NOT_APPLICABLE = "not applicable"
-    MISSED = "missed"  # a target that depends on the machine, and so fails no validation
+    MISSED = "missed"  # a target that is not promised for this cell or machine, and so fails no validation
 
 
 class Rungs(NamedTuple):
@@ -37,8 +43,8 @@ class Rungs(NamedTuple):
     excuse: NDArray[np.object_]  # why the prediction does not hold on a rung; "" where it does
 
     @classmethod
-    def plain(cls, delta: Floats, error: Floats, predicted: Floats) -> "Rungs":
-        return cls(delta, error, predicted, np.ones(len(delta)), np.full(len(delta), "", object))
+    def of(cls, delta: Floats, error: Floats, factor: Floats, logarithm: Floats | float = 1.0) -> "Rungs":
+        return cls(delta, error, factor, logarithm * np.ones(len(delta)), np.full(len(delta), "", object))
 
     @property
     def predicted(self) -> Floats:
@@ -49,6 +55,10 @@ class Rungs(NamedTuple):
 
     def take(self, rows: slice | NDArray[np.intp]) -> "Rungs":
         return Rungs._make(column[rows] for column in self)
+
+    def as_rows(self) -> list[dict[str, float]]:
+        rows = np.column_stack([self.delta, self.error, self.predicted]).tolist()
+        return [dict(zip(("delta", "error", "predicted"), row, strict=True)) for row in rows]
 
 
 class Rate(NamedTuple):
@@ -64,33 +74,32 @@ def judge(ladder: str, shape: str, rungs: Rungs) -> Rate:
     """Hold the last rungs of one ladder against its prediction."""
     if ladder == "corrected":
         return _judge_corrected(rungs)
-    of_the_ode = ladder in ("fast", "joint")
-    power = 2 / 3 if of_the_ode and shape == "parabola" else 1.0
-    needed = 3 if power < 1 else 2
-    if rungs.excuse[-1]:
-        return _unmeasured(power, Outcome.NOT_APPLICABLE, rungs.excuse[-1])
-    too_small = np.abs(rungs.predicted) < (_ODE_FLOOR if of_the_ode else _MAP_FLOOR)
-    last = rungs.take(np.flatnonzero(~too_small)[-needed:])
-    # The first rung is the cell itself, which need not be near any limit.
-    if (~too_small[1:]).sum() < needed:
-        return _unmeasured(power, Outcome.NOT_APPLICABLE, _TOO_SMALL)
+    of_the_ode = ladder not in ("gate", "drift")
+    power, needed = (FAST_ORDERS[shape], 3) if of_the_ode else (1.0, 2)
+    too_small = np.abs(rungs.factor) < _FOR_COEFFICIENT * (ODE_ACCURACY if of_the_ode else _MAP_ACCURACY)
+    # The cell itself need not be near any limit, and the joint ladder's coefficient changes with kappa.
+    first = 2 if ladder == "joint" else 1
+    used = first + np.flatnonzero(~too_small[first:])[-needed:]
+    last = rungs.take(used)
+    if excuse := _excuse(rungs, last, needed):
+        return _unmeasured(power, Outcome.NOT_APPLICABLE, excuse)
     if not np.isfinite(last.error + last.predicted).all():
-        if excuse := last.excuse[np.argmin(np.isfinite(last.error))]:
-            return _unmeasured(power, Outcome.NOT_APPLICABLE, excuse)
         return _unmeasured(power, Outcome.FAILED, "no 1:1 orbit was found on a rung that should have one")
 
-    order = local_order(last.delta, last.error / last.logarithm)
-    coefficient = _leading_coefficient(last, power, of_the_ode)
-    predicted = float(last.factor[-1] / last.delta[-1] ** power)
-    if not abs(order - power) <= ORDER_TOLERANCE:
-        note = f"{last.error[-1]:+.3g} ms is left where {last.predicted[-1]:+.3g} ms is predicted"
-    elif not abs(coefficient / predicted - 1) <= COEFFICIENT_TOLERANCE:
-        note = f"the coefficient is {coefficient / predicted:.3f} times the predicted one"
+    rate = _measured(last, power, of_the_ode)
+    if _miss(rate) <= 1:
+        return rate
+    higher = _measured(rungs.take(used - 1), power, of_the_ode)
+    # A wrong map or a wrong prediction misses by as much or more on every lower rung.
+    if _miss(rate) < _CLOSING_IN and _miss(higher) > _CLOSING_IN * _miss(rate):
+        return rate._replace(outcome=Outcome.NOT_APPLICABLE.value, note=_TOO_SHORT)
+    if abs(rate.order - power) <= ORDER_TOLERANCE:
+        note = (
+            f"the coefficient is {rate.coefficient / rate.predicted_coefficient:.3f} times the predicted one"
+        )
     else:
-        note = ""
-    return Rate(
-        order, power, coefficient, predicted, (Outcome.FAILED if note else Outcome.PASSED).value, note
-    )
+        note = f"{last.error[-1]:+.3g} ms is left where {last.predicted[-1]:+.3g} ms is predicted"
+    return rate._replace(outcome=Outcome.FAILED.value, note=note)
 
 
 def local_order(delta: Floats, error: Floats) -> float:
@@ -99,13 +108,41 @@ def local_order(delta: Floats, error: Floats) -> float:
         return float(np.log(abs(error[-2] / error[-1])) / np.log(delta[-2] / delta[-1]))
 
 
+def _measured(last: Rungs, power: float, of_the_ode: bool) -> Rate:
+    order = local_order(last.delta, _without_linear_term(last) if of_the_ode else last.error)
+    predicted = float(last.factor[-1] / last.delta[-1] ** power)
+    return Rate(
+        order, power, _leading_coefficient(last, power, of_the_ode), predicted, Outcome.PASSED.value, ""
+    )
+
+
+def _miss(rate: Rate) -> float:
+    """How far a measurement is from its prediction, in tolerances."""
+    in_order = abs(rate.order - rate.predicted_order) / ORDER_TOLERANCE
+    in_coefficient = abs(rate.coefficient / rate.predicted_coefficient - 1) / COEFFICIENT_TOLERANCE
+    return float(np.maximum(in_order, in_coefficient))
+
+
+def _excuse(rungs: Rungs, last: Rungs, needed: int) -> str:
+    """Why the rungs `last` cannot be judged, or "" if they can."""
+    if len(last.delta) < needed:
+        return rungs.excuse[-1] or _TOO_SMALL
+    return last.excuse[-1] or max(last.excuse[~np.isfinite(last.error + last.predicted)], default="")
+
+
+def _without_linear_term(rungs: Rungs) -> Floats:
+    """Differences that cancel a term in delta, of any size, and turn delta ln(delta) into a plain power."""
+    return np.diff(rungs.error / rungs.delta) * rungs.delta[1:]
+
+
 def _leading_coefficient(last: Rungs, power: float, of_the_ode: bool) -> float:
     """Richardson extrapolation, which assumes the form of the expansion and none of its constants."""
     x = last.delta / last.delta[-1]
-    terms = [x * -np.log(last.delta), x] if of_the_ode else [x, x**2]
+    terms = [-x * np.log(x), x] if of_the_ode else [x, x**2]
     if power < 1:
         terms.insert(0, x**power)
-    return float(np.linalg.solve(np.column_stack(terms), last.error)[0] / last.delta[-1] ** power)
+    used = slice(-len(terms), None)
+    return float(np.linalg.solve(np.column_stack(terms)[used], last.error[used])[0] / last.delta[-1] ** power)
 
 
 def _judge_corrected(rungs: Rungs) -> Rate:
@@ -113,14 +150,16 @@ def _judge_corrected(rungs: Rungs) -> Rate:
         return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, rungs.excuse[-1])
     if np.isnan(rungs.error[-1]):
         return _unmeasured(CORRECTED_ORDER, Outcome.FAILED, "no 1:1 orbit was found on the last rung")
-    last = rungs.take(np.flatnonzero(np.abs(rungs.error) > _ODE_FLOOR)[-3:])
-    if len(last.delta) < 2:
-        return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, _TOO_SMALL)
+    last = rungs.take(np.flatnonzero(np.abs(rungs.error) > _FOR_ORDER * ODE_ACCURACY)[-3:])
     # Near a change of sign a rung's error is small by chance, so take the steeper of two slopes.
-    order = max(local_order(last.delta[[i, -1]], last.error[[i, -1]]) for i in range(len(last.delta) - 1))
-    note = "" if order > CORRECTED_ORDER else f"the order is not above {CORRECTED_ORDER}"
-    outcome = Outcome.FAILED if note else Outcome.PASSED
-    return Rate(order, CORRECTED_ORDER, math.nan, math.nan, outcome.value, note)
+    slopes = [local_order(last.delta[[i, -1]], last.error[[i, -1]]) for i in range(len(last.delta) - 1)]
+    order = max(slopes, default=math.nan)
+    if order > CORRECTED_ORDER:
+        return Rate(order, CORRECTED_ORDER, math.nan, math.nan, Outcome.PASSED.value, "")
+    if len(slopes) < 2:
+        return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, _TOO_SMALL)
+    note = f"the order is {order:.2f}, not above {CORRECTED_ORDER}"
+    return Rate(order, CORRECTED_ORDER, math.nan, math.nan, Outcome.FAILED.value, note)
 
 
 def _unmeasured(power: float, outcome: Outcome, note: str) -> Rate:

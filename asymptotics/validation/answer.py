@@ -1,0 +1,130 @@
+"""What a validation found, in the few lines that open both the terminal's output and the report."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asymptotics.budget import PARTS
+from asymptotics.ladder import LADDERS
+from asymptotics.orders import Outcome
+from asymptotics.results import Result
+from asymptotics.validation.checks import span
+from ionic.cell import SHAPES
+from ionic.table import Table
+
+_USUAL_BCL = 1000.0
+_MAPS = {"paper": "the paper's map", "limit": "the limit map", "corrected": "the corrected map"}
+_CAUSES = {
+    "fast": "v takes time to rise and to leave the plateau",
+    "gate": "the paper reopens h from 0 and the cell from h_min",
+    "drift": "the paper reads c at the upstroke and the cell at repolarisation",
+    "mismatch": "the map under test is not the cell's own",
+}
+_LAWS = {"parabola": "2/3", "tent": "1, with a logarithm"}
+
+
+class Point(NamedTuple):
+    question: str
+    answer: str
+    table: Table
+
+
+def failures(result: Result) -> Table:
+    return result["checks"].select(result["checks"]["outcome"] == Outcome.FAILED)
+
+
+def verdict(result: Result) -> str:
+    """One line on all the checks."""
+    outcomes = result["checks"]["outcome"].tolist()
+    passed, failed, missed, idle = map(
+        outcomes.count, (Outcome.PASSED, Outcome.FAILED, Outcome.MISSED, Outcome.NOT_APPLICABLE)
+    )
+    line = f"FAILED: {failed} of {passed + failed} checks." if failed else f"PASSED: all {passed} checks."
+    if idle:
+        line += f" {idle} more {'does' if idle == 1 else 'do'} not apply to this cell."
+    if missed:
+        line += f" Targets missed, which fail nothing: {missed}."
+    return line
+
+
+def points(result: Result) -> list[Point]:
+    """The three questions that a validation answers."""
+    budget = result["budget"].select(np.isin(result["budget"]["bcl"], result.settings["bcl"]))
+    distance = np.abs(np.log(budget["bcl"] / _USUAL_BCL))
+    row = np.lexsort((distance, np.isnan(budget["ode"]), np.isnan(budget["total"])))[0]
+    headline = {name: values[row] for name, values in budget.items()}
+    parts = [part for part in PARTS if part != "mismatch" or result.settings["map_is_given"]]
+    errors = {f"ode - {name}": budget["ode"] - budget[name] for name in _MAPS}
+    shares = {name: budget[name] for name in parts} | {"ode - paper": budget["total"]}
+    far = _times({"bcl": budget["bcl"], "ode": budget["ode"], **errors}, {"stable": budget["stable"]})
+    return [
+        Point("How far is the ODE from each map?", _how_far(headline), far),
+        Point("Why?", _why(headline, parts), _times({"bcl": budget["bcl"], **shares}, {})),
+        Point(
+            "Does each error vanish at its predicted rate?",
+            _whether(result["rates"]),
+            _orders(result["rates"]),
+        ),
+    ]
+
+
+def _times(times: dict[str, np.ndarray], others: dict[str, np.ndarray]) -> Table:
+    rounded = {name: np.round(values, 3) + 0.0 for name, values in times.items()}
+    return Table(rounded | others, dict.fromkeys(times, "ms"))
+
+
+def _how_far(at: dict[str, float]) -> str:
+    if np.isnan(at["ode"]):
+        return "The ODE has no 1:1 orbit at any of these BCLs, so there is no steady beat to compare."
+    gaps = [
+        f"{title} has no 1:1 orbit"
+        if np.isnan(at[name])
+        else f"{title} is {abs(at['ode'] - at[name]):.2f} ms too {'short' if at[name] < at['ode'] else 'long'}"
+        for name, title in _MAPS.items()
+    ]
+    return f"At BCL {at['bcl']:g} ms the ODE's steady APD is {at['ode']:.2f} ms: {_listed(gaps)}."
+
+
+def _why(at: dict[str, float], parts: list[str]) -> str:
+    if np.isnan([at[part] for part in parts]).any():
+        return "The error cannot be split into its causes, for the ODE and the maps share no 1:1 orbit here."
+    ranked = sorted(parts, key=lambda part: -abs(at[part]))
+    causes = [f"{at[part]:+.2f} ms because {_CAUSES[part]} ({part})" for part in ranked]
+    return f"ODE - paper is {at['total']:+.2f} ms there: {'; '.join(causes)}."
+
+
+def _whether(rates: Table) -> str:
+    failed, passed = (rates.select(rates["outcome"] == word) for word in (Outcome.FAILED, Outcome.PASSED))
+    if failed.rows:
+        names = _listed(list(dict.fromkeys(failed["ladder"].tolist())))
+        return f"No: {failed.rows} of {failed.rows + passed.rows} ladders fail ({names})."
+    if not passed.rows:
+        return "That is not known: no ladder applies to this cell at these BCLs."
+    answer = f"Yes, on all {passed.rows} ladders that apply."
+    if "joint" in passed["ladder"]:
+        answer += " The ODE tends to the paper's map when all three small parameters shrink together (joint)."
+    return answer
+
+
+def _orders(rates: Table) -> Table:
+    rows = []
+    for ladder in LADDERS:
+        for shape in SHAPES:
+            own = rates.select((rates["ladder"] == ladder) & (rates["shape"] == shape))
+            law = {"gate": "1", "drift": "1", "corrected": f"above {own['predicted_order'][0]:g}"}
+            outcomes = (word for word in (Outcome.FAILED, Outcome.PASSED) if word in own["outcome"])
+            rows.append(
+                {
+                    "ladder": ladder,
+                    "shape": shape,
+                    "predicted order": law.get(ladder, _LAWS[shape]),
+                    "measured order": span(own["order"]),
+                    "coefficient / predicted": span(own["coefficient"] / own["predicted_coefficient"]),
+                    "outcome": next(outcomes, Outcome.NOT_APPLICABLE).value,
+                }
+            )
+    return Table.from_rows(rows)
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
