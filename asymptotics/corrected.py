@@ -56,7 +56,9 @@ def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> 
     up = rise(cell, 0.0, h, c)
     charged = min(up.charge_time, interval)
     c = pumped(cell, c, charged) + up.charge
-    end, h = _repolarise(cell, up, pumped(cell, c, up.summit - charged), interval) if up.onset else (0.0, h)
+    end = 0.0
+    if up.v >= cell.v_crit:  # even a stimulus that fails stops the gate from opening for a while
+        end, h = _repolarise(cell, up, pumped(cell, c, up.summit - charged), interval)
     wait_for_stimulus(cell, end - charged, h, c, interval - charged, next_state)
     return (up.onset, end - up.onset) if up.v >= CHARGE_END else SKIPPED
 
@@ -69,12 +71,13 @@ def _repolarise(cell: Records, up: Rise, c: float, interval: float) -> tuple[flo
     if up.v >= CHARGE_END and h > h_min(cell, c):
         fast = max(fast_phase(cell, h) + lag(cell, h), 0.0)
         length, c_end = plateau(cell, h, c, fast)
-        if 0 < interval - start < length:
-            length, c_end = plateau(cell, h, c, fast - _cut(cell, h, c, interval - start))
+        struck = interval - start
+        if 0 < struck < length:
+            length, c_end = plateau(cell, h, c, fast - min(_cut(cell, h, c, struck), length - struck))
         start += length
         h, c = h_min(cell, c_end), c_end
     else:  # no plateau: v falls straight back
-        ending = cell.tau_out * fall_time(cell, h, c, up.v, cell.v_crit)
+        ending = up.time - start + cell.tau_out * fall_time(cell, h, c, up.v, cell.v_crit)
     ending = min(ending, delay(cell, c))
     return start + ending, h * math.exp(-ending / cell.tau_sclose)
 

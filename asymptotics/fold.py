@@ -22,8 +22,7 @@ def fold(cell: Records, c: Real) -> tuple[Real, Real]:
     """m, the sharpness of the nullcline where the plateau ends, and rho, the rate at which h/h_min sinks."""
     g = np.exp(-c) / cell.beta
     m = (1 - cell.kappa + g) / ((1 - s(cell, cell.v_sldn)) * (1 + g))
-    pumping = c if cell.pump_power == 1 else c**cell.pump_power
-    return m, 1 / cell.tau_sclose - g / (1 + g) * pumping / cell.tau_pump
+    return m, 1 / cell.tau_sclose - g / (1 + g) * c**cell.pump_power / cell.tau_pump
 
 
 @inlined

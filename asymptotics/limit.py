@@ -81,7 +81,7 @@ def plateau(cell: Records, h: float, c: float, fast: float) -> tuple[float, floa
         return 0.0, c
     longest = fast + cell.tau_sclose * math.log(min(h, h_sldn(cell)) / h_min(cell, math.inf))
     # A = longest + tau_sclose ln(1 + g(A)), with g = exp(-c_A)/beta: Newton's method, kept in a bracket.
-    low, high = 0.0, longest + cell.tau_sclose * math.log(1 + 1 / cell.beta)
+    low, high = 0.0, max(longest + cell.tau_sclose * math.log(1 + 1 / cell.beta), 0.0)
     apd, c_end = 0.0, c
     for _ in range(_MAX_ITERATIONS):
         g = math.exp(-c_end) / cell.beta

@@ -24,6 +24,7 @@ class Rise(NamedTuple):
     charge_time: float  # and when, on average
     summit: float  # when v passed v_sldn, or stopped short of it
     v: float  # how high it was followed: to v_sldn at least, if it gets there, and to the end of the pulse
+    time: float  # when it was there
     closing: float  # how much more ln(h) fell because the pulse lifted v above v_sldn
 
 
@@ -58,13 +59,15 @@ def rise(cell: Records, v: float, h: float, c: float) -> Rise:
     charge_time = moment / (entered * _WINDOW) if entered > 0 else 0.0
     closing = _closing(cell, v, h, lift, time - summit) if lift > 0 else 0.0
     tau = cell.tau_out
-    return Rise(tau * onset, h, cell.epsilon * entered, tau * charge_time, tau * summit, v, closing)
+    return Rise(
+        tau * onset, h, cell.epsilon * entered, tau * charge_time, tau * summit, v, tau * time, closing
+    )
 
 
 @inlined
 def _panel(cell: Records, v: float, h: float, g: float, push: float) -> tuple[float, Quadratic]:
     """The end of the next panel, which holds no kink, and dv/dt on it."""
-    end = min(next_kink(cell, v), v + 1)
+    end = min(next_kink(cell, v), v + 1)  # CHARGE_END is one of them
     end = min(end, cell.v_crit) if v < cell.v_crit else end
     end = min(end, CHARGE_START) if v < CHARGE_START else end
     piece = (v + end) / 2
