@@ -5,6 +5,7 @@ from .conversion import default_cell as default_cell
 from .conversion import map_to_cell as map_to_cell
 from .corrected import CorrectedMap as CorrectedMap
 from .ladder import ladders as ladders
+from .extraction import extract as extract
 from .limit import LimitMap as LimitMap
 from .results import Result as Result
 from .results import load as load

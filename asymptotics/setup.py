@@ -1,5 +1,6 @@
 """From the names and values that a user gives to the cell and the models that they describe."""
 
+import contextlib
 import dataclasses
 import tomllib
 from collections.abc import Mapping
@@ -16,7 +17,7 @@ from ionic.arrays import Records
 from ionic.cell import FAST_TIMES, MITCHELL_SCHAEFFER, Cell
 from ionic.errors import InputError, as_positive, require_known
 from ionic.parameters import find_faults, make_records, names_of
-from ionic.text import read_text
+from ionic.text import as_typed, read_text
 from mapping.paper import TABLE_1, PaperMap
 
 PRESETS = ("table-1", "mitchell-schaeffer")
@@ -46,12 +47,16 @@ class Setup:
     @classmethod
     def read(cls, path: PathLike) -> "Setup":
         """Read a parameter file: TOML, with `name = value` lines at the top or under [parameters]."""
-        values = read_toml(Path(path))
-        table = values.pop("parameters", {})
-        if not isinstance(table, dict) or values.keys() & table.keys():
+        pairs: list[tuple[str, Any]] = []
+        for name, value in read_toml(Path(path)).items():
+            pairs += (
+                value.items() if name.lower() == "parameters" and isinstance(value, dict) else [(name, value)]
+            )
+        values = {name.lower(): _as_meant(value) for name, value in pairs}
+        if len(values) < len(pairs):
             raise InputError(f"{path}: give each parameter once, at the top or under [parameters]")
         try:
-            return cls(values | table)
+            return cls(values)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -126,10 +131,26 @@ def names_a_map(values: Mapping[str, Any]) -> bool:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file, also with the quotes, spaces and signs that word processors and web pages put in."""
+    text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path} is empty; write lines such as tau_out = 0.3")
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(as_typed(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}; write lines such as tau_out = 0.3") from None
+
+
+def _as_meant(value: Any) -> Any:
+    """A number that was put in quotes as that number, and a word in lower case."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        return as_typed(value).strip().lower()
 
 
 def _preset(values: Mapping[str, Any]) -> tuple[Cell, PaperMap]:

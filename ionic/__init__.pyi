@@ -9,6 +9,8 @@ from .extraction.extractor import extract_beats as extract_beats
 from .model import Model as Model
 from .ode import ODE as ODE
 from .orbits import Orbit as Orbit
+from .reading.traces import Recording as Recording
+from .reading.traces import read_recording as read_recording
 from .schedule import Schedule as Schedule
 from .status import Status as Status
 from .table import Table as Table

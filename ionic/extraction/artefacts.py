@@ -1,5 +1,7 @@
 """Stimulus artefacts: spikes that are short, and that collapse faster than a membrane repolarises."""
 
+from typing import NamedTuple
+
 from ionic.arrays import Floats
 from ionic.compiling import inlined, kernel
 from ionic.extraction.survey import Survey
@@ -8,7 +10,16 @@ from ionic.extraction.survey import Survey
 _LONGEST, _LONGEST_NOISE_FREE = 12.0, 8.0
 # Shares of the amplitude: the least height, and the least fall within a millisecond and within a sample.
 _HEIGHT, _FALL_A_MS, _FALL_A_SAMPLE = 0.25, 0.25, 0.8
-_NOISE_HEIGHT = 8.0  # standard deviations
+_NOISE_HEIGHT, _NOISE_FALL = 8.0, 4.0  # standard deviations
+
+
+class _Limits(NamedTuple):
+    reach: int  # samples that a spike may last
+    lag: int  # samples over which its fall is measured
+    height: float
+    fall: float  # as a share of the amplitude, and of the spike's own height
+    amplitude: float
+    noise: float  # the fall that noise could account for
 
 
 def remove_artefacts(v: Floats, scales: Survey) -> int:
@@ -20,18 +31,17 @@ def remove_artefacts(v: Floats, scales: Survey) -> int:
     fall = min(_FALL_A_MS * lag * scales.step, _FALL_A_SAMPLE)
     height = max(_HEIGHT * scales.amplitude, _NOISE_HEIGHT * scales.noise)
     # Upward spikes go first, or the gap between one and the upstroke would pass for a downward spike.
-    return sum(_cut_spikes(v, sign, reach, lag, height, fall, scales.amplitude) for sign in (1.0, -1.0))
+    limits = _Limits(reach, lag, height, fall, max(scales.amplitude, height), _NOISE_FALL * scales.noise)
+    return sum(_cut_spikes(v, sign, limits) for sign in (1.0, -1.0))
 
 
 @kernel
-def _cut_spikes(
-    v: Floats, sign: float, reach: int, lag: int, height: float, fall: float, amplitude: float
-) -> int:
-    count, i = 0, 1
-    least_fall = max(fall * amplitude, fall * height)
-    while i < len(v) - lag:
-        drop = sign * (v[i] - v[i + lag])
-        if drop > least_fall:
+def _cut_spikes(v: Floats, sign: float, limits: _Limits) -> int:
+    reach, lag, height, fall, amplitude, noise = limits
+    count = 0
+    for i in range(1, len(v) - lag):
+        drop = sign * (v[i] - v[i + lag]) - noise
+        if drop > fall * amplitude:
             top = i
             for j in range(max(i - reach, 0), i):
                 if sign * v[j] > sign * v[top]:
@@ -43,7 +53,6 @@ def _cut_spikes(
                 first, last = _run_above(v, sign, top, base, reach)
                 _bridge(v, sign, first, last)
                 count += 1
-        i += 1
     return count
 
 

@@ -54,10 +54,10 @@ def extract_beats(
     the table has a row for each of them; otherwise for each upstroke. `polarity` says whether beats point
     "up" or "down"; "auto" takes the steeper stroke for the upstroke.
     """
-    return extract(time, voltage, threshold, percent, stimuli, polarity).beats
+    return measure(time, voltage, threshold, percent, stimuli, polarity).beats
 
 
-def extract(
+def measure(
     time: ArrayLike,
     voltage: ArrayLike,
     threshold: float | None,

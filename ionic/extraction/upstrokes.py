@@ -16,7 +16,8 @@ RECOVERED = 1 / 3  # of its own height: a beat is over when it is back down to h
 # In ms.
 _REFRACTORY = 100.0
 _SHORTEST_BEAT, _LONGEST_ARTEFACT = 6.0, 12.0
-_SIGNAL_TO_NOISE, _SIGNAL_TO_RAW_NOISE = 8.0, 2.0
+# How many times as tall as the noise the beats must be: before smoothing, after it, and on their own scale.
+_OVER_RAW_NOISE, _OVER_NOISE, _OVER_ROUGHNESS = 2.0, 7.0, 11.0
 
 # Positions of samples, but for `base`, the voltage that the beat rose from. `over` is -1 if it never is.
 UPSTROKE = np.dtype([("rise", np.intp), ("peak", np.intp), ("over", np.intp), ("base", np.float64)])
@@ -35,14 +36,16 @@ def find_upstrokes(time: Floats, v: Floats, scales: Survey, smoothing: int) -> t
     if not scales.noise:
         return found, 0.0
     if scales.brief:
-        return found[: len(found) if height > _SIGNAL_TO_NOISE * scales.noise else 0], scales.noise
+        return found if height > _OVER_ROUGHNESS * scales.noise else found[:0], scales.noise
 
     # Beats are smooth on the scale of their own width. Noise, of whatever colour, is not.
     rows = excerpts(time, v, scales.step, even=True)
     lag = max(round(NOISE_LAG / scales.step), smoothing)
     noise = noise_of(rows, lag)
-    roughness = max(noise, noise_of(rows, max(lag, round(width / 8 / scales.step))))
-    stands_out = height > max(_SIGNAL_TO_NOISE * roughness, _SIGNAL_TO_RAW_NOISE * scales.noise)
+    roughness = noise_of(rows, round(max(width / 8, NOISE_LAG) / scales.step))
+    stands_out = height > max(
+        _OVER_RAW_NOISE * scales.noise, _OVER_NOISE * noise, _OVER_ROUGHNESS * roughness
+    )
     return found if stands_out else found[:0], noise
 
 

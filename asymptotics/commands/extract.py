@@ -1,0 +1,52 @@
+"""restitution extract"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from asymptotics.commands import _options as options
+
+if TYPE_CHECKING:
+    from asymptotics.commands._output import Output
+
+
+@click.command("extract")
+@click.argument("file", type=options.FILE)
+@click.option(
+    "--percent", type=float, metavar="X", help="APDx, from each beat's peak and rest.  [default: 90]"
+)
+@click.option("--threshold", type=float, metavar="V", help="APD at this voltage instead, in the file's unit.")
+@click.option("--dt", type=float, metavar="MS", help="The time between samples, if there is no time column.")
+@click.option("--column", metavar="NAME", help="The voltage: a heading, or a position from 1.")
+@click.option("--time-column", metavar="NAME", help="The time: a heading, or a position from 1.")
+@click.option("--time-unit", metavar="UNIT", help="us, ms, s or min.")
+@click.option("--table", metavar="NAME", help="The worksheet, or the table of an HDF5 file.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
+@click.option(
+    "--polarity",
+    type=click.Choice(["auto", "up", "down"]),
+    default="auto",
+    show_default=True,
+    help="Which way the beats point.",
+)
+@options.output_options
+def command(
+    file: Path,
+    percent: float | None,
+    threshold: float | None,
+    polarity: str,
+    output: "Output",
+    **reading: Any,
+) -> None:
+    """Find the beats of a recording: text, .npy, HDF5, .xlsx or ABF."""
+    from asymptotics.extraction import extract, remarks
+    from ionic.errors import InputError
+    from ionic.extraction.extractor import checked_definition
+    from ionic.reading.traces import read_recording
+
+    checked_definition(threshold, percent)
+    if output.out and output.out.exists() and file.exists() and output.out.samefile(file):
+        raise InputError(f"--out would replace the recording {file}; choose another name")
+    result = extract(read_recording(file, **reading), threshold=threshold, percent=percent, polarity=polarity)
+    output.deliver(result, notes=remarks(result))
