@@ -2,8 +2,8 @@
 
 HDF5 updates its indexes in place, so a kill or a full disk can ruin a file. Here it writes to a Transaction,
 which holds the changes in memory. A commit appends the new bytes, then a journal of the changes to old bytes;
-only when both are on the disk does it make those changes, and cut the journal off. A file that ends in a whole
-journal is read as if the commit had finished, and any other as if it had never begun.
+only when both are on the disk does it make those changes, and cut the journal off. A file that ends in a
+whole journal is read as if the commit had finished, and any other as if it had never begun.
 """
 
 import contextlib

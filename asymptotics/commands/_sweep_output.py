@@ -42,7 +42,8 @@ def _overview(result: SweepResult) -> list[str]:
     summary = result["summary"]
     parts = [f"[{name}]\n{result[name].format()}" for name in ("summary", "rhythms") if result[name].rows]
     for model, _, points, reason in zip(*result["reasons"].values(), strict=True):
-        parts.append(textwrap.fill(f"{model}, at {points:,} point{'s' * (points > 1)}: {reason}.", _WIDTH))
+        where = "1 point" if points == 1 else f"{points:,} points"
+        parts.append(textwrap.fill(f"{model}, at {where}: {reason}.", _WIDTH))
     if unfinished := summary["unfinished"].max():
         size = math.prod(map(len, result.axes.values()))
         parts.append(f"{unfinished:,} of {size:,} points are unfinished; sweep --resume goes on with them.")

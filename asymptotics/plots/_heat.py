@@ -1,7 +1,7 @@
 """Heat maps over a plane of parameters, drawn into axes that the caller provides.
 
-A plane is two axes by name, x first, and the data have the shape (x, y): `result.axes` and `result.array(...)`
-of a sweep fit as they are. Each function returns what a legend or a colour bar needs.
+A plane is two axes by name, x first, and the data have the shape (x, y): `result.axes` and
+`result.array(...)` of a sweep fit as they are. Each function returns what a legend or a colour bar needs.
 """
 
 from collections.abc import Mapping
@@ -41,8 +41,8 @@ RHYTHM_COLORS = {
     "unfinished": "white",
 }
 _RHYTHM_CODES = (101, 202, 201, 301, None, 2, 100, 1, 0, -1)
-_HATCH = "/////"
-_HALO = [withStroke(linewidth=1.9, foreground="white")]
+_HATCH = "////"
+_HALO = [withStroke(linewidth=1.6, foreground="white")]
 _MOST_TICKS = 8
 
 
@@ -96,7 +96,8 @@ def hatch(axes: Axes, plane: Plane, marked: NDArray[np.bool_], label: str) -> li
     # Every edge twice, so that the contour of the mask runs along the cells' edges.
     x, y = (edges.repeat(2)[1:-1] for _, edges in _frame(axes, plane))
     mask = _arranged(plane, marked).repeat(2, axis=0).repeat(2, axis=1)
-    axes.contourf(x, y, mask.astype(float), [0.5, 1.5], colors="none", hatches=[_HATCH]).set_linewidth(0)
+    region = axes.contourf(x, y, mask.astype(float), [0.5, 1.5], colors="none", hatches=[_HATCH])
+    region.set(edgecolor=BLACK, linewidth=0.4)
     return [Patch(facecolor="none", edgecolor=BLACK, lw=0.4, hatch=_HATCH, label=label)]
 
 

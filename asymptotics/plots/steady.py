@@ -24,7 +24,7 @@ def figures(result: Result) -> dict[str, Figure]:
     handles = []
     for position, name in enumerate(dict.fromkeys(orbits["model"].tolist())):
         style = model_style(name, position)
-        handles.append(Line2D([], [], **style | {"linestyle": "-"}))
+        handles.append(Line2D([], [], **model_style(name, position, linestyle="-")))
         own = orbits.select(orbits["model"] == name)
         own = own.select(np.argsort(own["bcl"]))
         for axes, approach in zip(diagrams, approaches, strict=True):

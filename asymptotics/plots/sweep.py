@@ -29,7 +29,7 @@ Index = tuple[slice, ...]
 def figures(stored: Result) -> dict[str, Figure]:
     result = _plane_of(cast(SweepResult, stored))
     maps = [name for name in result.variables if name != "ode"] if "ode" in result.variables else []
-    drawn = {}
+    drawn: dict[str, Figure] = {}
     if len(result.axes) == 2:
         drawn |= {"errors": _error_maps(result, maps)} if maps else {"apd": _apd_maps(result)}
         drawn["rhythms"] = _rhythm_maps(result)

@@ -29,7 +29,7 @@ def axis_values(name: str, given: Any) -> NDArray[Any]:
         raise InputError(f"the axis {name} must be written like {example}; one value goes under [parameters]")
     as_count(f"the number of values of {name}", len(given), MAX_VALUES)
     if name == "shape":
-        require_known(name, given, SHAPES)
+        require_known(name, map(str, given), SHAPES)
         return frozen(given)
     values = frozen([as_number(f"each value of {name}", value) for value in given])
     if np.isnan(values).any():

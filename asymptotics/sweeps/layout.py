@@ -88,8 +88,16 @@ def empty_file(plan: Plan, tile: tuple[int, ...]) -> bytes:
     """The whole file, but with no point finished."""
     method, content = plan.method, io.BytesIO()
     preset = Setup({name: value for name, value in plan.fixed.items() if name == "preset"}).cell().as_dict()
-    settings = {"store": method.store, "beats": method.beats or None, "tolerance": method.tolerance}
-    settings |= {"parameters": plan.fixed, "preset_cell": preset, "spec": plan.toml}
+    # netCDF would take a setting that has the name of an axis for that axis.
+    preset = {name: value for name, value in preset.items() if name not in {*plan.axes, *plan.samples}}
+    settings = {
+        "store": method.store,
+        "beats": method.beats or None,
+        "tolerance": method.tolerance,
+        "parameters": plan.fixed or None,
+        "preset_cell": preset,
+        "spec": plan.toml,
+    }
     with h5py.File(content, "w", libver=HDF5_VERSIONS, track_order=True) as file:
         write_header(file, SWEEP, settings, package_version())
         file.attrs.update(digest=plan.digest(), axes=" ".join(plan.axes), models=" ".join(method.models))
@@ -106,7 +114,7 @@ def empty_file(plan: Plan, tile: tuple[int, ...]) -> bytes:
 
 
 def encode(values: NDArray[Any], variable: Variable, points: int) -> bytes | None:
-    """One chunk of `points` rows as HDF5's shuffle and deflate filters would store it; None if it is blank."""
+    """A chunk of `points` rows, as HDF5's shuffle and deflate filters store it; None if it is blank."""
     if variable is _REASON and not values.any():
         return None
     chunk = np.empty((points, *values.shape[1:]), variable.dtype)

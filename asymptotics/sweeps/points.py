@@ -86,7 +86,7 @@ def _paced(population: Population, bcl: Floats, method: Method) -> Arrays:
         np.where(columns >= 0, np.take_along_axis(array, np.maximum(columns, 0), axis=1), np.nan)
         for array in (batch.apd, batch.di)
     )
-    sequences = {"apd": batch.apd, "di": batch.di, "flag": batch.flag}
+    sequences: Arrays = {"apd": batch.apd, "di": batch.di, "flag": batch.flag}
     return {"status": batch.status, "rhythm": rhythm, **_last_cycle(rhythm, apd, di), **sequences}
 
 

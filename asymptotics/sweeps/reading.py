@@ -1,4 +1,4 @@
-"""A sweep as a Result. It reads only what is asked for, so the file may be huge, unfinished or still growing."""
+"""A sweep as a Result. It reads only what is asked for, so the file may be huge or still growing."""
 
 import dataclasses
 import functools

@@ -64,7 +64,7 @@ def created(path: Path, content: bytes, overwrite: bool) -> Iterator[BinaryIO]:
 
 
 def finished_chunks(file: BinaryIO, plan: Plan) -> tuple[Tiling, NDArray[np.bool_]]:
-    """How the file is cut, and which chunks it holds. A file of any other sweep is refused, and left alone."""
+    """How the file is cut, and which chunks it holds. Any other sweep's file is refused, untouched."""
     path = getattr(file, "name", "the sweep")
     with open_result(file) as stored:
         if stored.attrs["kind"] != SWEEP:

@@ -44,7 +44,7 @@ def rhythms_differ(ode: NDArray[Any], other: NDArray[Any]) -> NDArray[np.bool_]:
 def points_in_blocks(result: "SweepResult") -> Iterator[Table]:
     """The table `points` in pieces: a row for each point and model."""
     models = list(result.variables)
-    units = {name: unit for own in reversed(result.variables.values()) for name, unit in own.items()}
+    units = {name: unit for model in models[::-1] for name, unit in result.variables[model].items()}
     names = [name for name in units if name not in _PER_BEAT]
     for block in _blocks(result, _ROWS_BLOCK):
         size = size_of(block)

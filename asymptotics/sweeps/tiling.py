@@ -18,7 +18,7 @@ class Tiling(NamedTuple):
         """How many blocks lie along each axis."""
         return tuple(-(-length // side) for length, side in zip(self.shape, self.tile, strict=True))
 
-    def block(self, number: int) -> Block:
+    def block(self, number: int | np.integer) -> Block:
         corner = np.multiply(np.unravel_index(number, self.counts), self.tile).tolist()
         return tuple(
             slice(start, min(start + side, length))
