@@ -10,8 +10,7 @@ from ionic.compiling import inlined
 # A quadratic on 0 <= x <= 1, by its values at 0, 1/2 and 1.
 Quadratic = tuple[float, float, float]
 
-# These step over removable singularities, at a cost below 1e-7 in the result.
-_SMALLEST_ROOT, _SMALLEST_LEVEL = 1e-150, 1e-8
+_SMALLEST_ROOT = 1e-150  # steps over 0/0 at a double root
 _NEAR_ZERO = 0.15  # the continued fraction is within 3e-10 up to here
 
 
@@ -75,7 +74,6 @@ def fall_time(cell: Records, h: float, c: float, high: float, low: float) -> flo
 @inlined
 def _fall_on_piece(cell: Records, level: float, slope: float, high: float, low: float) -> float:
     """The integral of dv/(v Q) with Q = level - slope s(v), in closed form."""
-    level = level if abs(level) > _SMALLEST_LEVEL else _SMALLEST_LEVEL
     middle = (high + low) / 2
     Q = (level - slope * s(cell, high), level - slope * s(cell, middle), level - slope * s(cell, low))
     if cell["shape"] == TENT:

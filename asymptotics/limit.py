@@ -10,7 +10,7 @@ import numpy as np
 from asymptotics.conversion import h_min, h_sldn, h_star
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
-from ionic.cell import TENT, Cell, psi, s
+from ionic.cell import CHARGE_END, CHARGE_START, TENT, Cell, psi, s
 from ionic.compiling import inlined, kernel
 from ionic.errors import InputError
 from ionic.model import Model, require_state
@@ -59,11 +59,18 @@ class LimitMap(Model):
 
 
 @inlined
+def charge_share(v: float) -> float:
+    """The share of epsilon that has come in when the upstroke is at `v`."""
+    return min(max((v - CHARGE_START) / (CHARGE_END - CHARGE_START), 0.0), 1.0)
+
+
+@inlined
 def capture_threshold(cell: Records, c: float) -> float:
     """The gate above which a stimulus starts a beat."""
     # A pulse that carries v past the top of psi has cleared the threshold, wherever it ends.
     kick = min(cell.v_stim, 0.5)
-    return max(cell.tau_in / (cell.tau_out * psi(cell, kick, c)), h_min(cell, c + cell.epsilon))
+    inward = psi(cell, kick, c + cell.epsilon * charge_share(kick))
+    return max(cell.tau_in / (cell.tau_out * inward), h_min(cell, c + cell.epsilon))
 
 
 @inlined

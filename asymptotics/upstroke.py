@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 from asymptotics.conversion import h_sldn
 from asymptotics.layer import Quadratic, advance, fall_time, inward_line, next_kink, transit
+from asymptotics.limit import charge_share
 from ionic.arrays import Records
 from ionic.cell import CHARGE_END, CHARGE_START, s
 from ionic.compiling import inlined
 
-# dv/dt is cubic in v, and a panel takes it for a quadratic. This gives times to about 1e-3 of their size.
+# dv/dt is cubic in v, and a panel takes it for a quadratic. This keeps times within 1 %.
 _PANEL_TOLERANCE = 2e-2
 _MAX_PANELS = 200
+_GAUSS_NODES = ((1 - 3**-0.5) / 2, (1 + 3**-0.5) / 2)
 _WINDOW = CHARGE_END - CHARGE_START
 
 
@@ -55,7 +57,7 @@ def rise(cell: Records, v: float, h: float, c: float) -> Rise:
         v, g = end, g * _fade(cell, v, end - v)
         if time >= pulse and v >= cell.v_sldn:
             break
-    entered = min(max((v - CHARGE_START) / _WINDOW, 0.0), 1.0)
+    entered = charge_share(v)
     charge_time = moment / (entered * _WINDOW) if entered > 0 else 0.0
     closing = _closing(cell, v, h, lift, time - summit) if lift > 0 else 0.0
     tau = cell.tau_out
@@ -92,12 +94,14 @@ def _speed(cell: Records, v: float, line: tuple[float, float]) -> float:
 
 @inlined
 def _time_over_v(v: float, end: float, time: float, width: float, speed: Quadratic) -> float:
-    """The integral of dt/v: time/end, and the midpoint rule in v for the rest, which has no pole at a stall."""
-    if not end > v:
-        return time / end
-    x = (end - v) / (2 * width)
-    halfway = speed[0] * (1 - x) * (1 - 2 * x) + 4 * speed[1] * x * (1 - x) - speed[2] * x * (1 - 2 * x)
-    return time / end + (end - v) ** 2 / ((end + v) * end * halfway)
+    """The integral of dt/v: time/end, and Gauss's rule in v for the rest, which has no pole at a stall."""
+    rest = 0.0
+    if end > v:
+        for node in _GAUSS_NODES:
+            x, at = node * (end - v) / width, v + node * (end - v)
+            pace = (1 - 2 * x) * (speed[0] * (1 - x) - speed[2] * x) + 4 * speed[1] * x * (1 - x)
+            rest += (1 / at - 1 / end) / pace * (end - v) / 2
+    return time / end + rest
 
 
 @inlined
