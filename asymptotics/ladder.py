@@ -16,13 +16,14 @@ from asymptotics.budget import (
     paper_orbits,
     tested_apd,
 )
-from asymptotics.conversion import default_cell, h_sldn
+from asymptotics.conversion import DEFAULT_TAU_OUT, default_cell, h_sldn
 from asymptotics.corrected import CorrectedMap
 from asymptotics.limit import LimitMap
 from asymptotics.orders import RATES_UNITS, Rungs, judge
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import FAST_TIMES, SHAPES, Cell
+from ionic.model import Population
 from ionic.orbits import Orbits
 from ionic.parameters import to_records
 from ionic.status import Status
@@ -33,8 +34,9 @@ LADDERS = ("fast", "gate", "drift", "joint", "corrected")
 # By default the ladders stand at the first four of these at which the cell's maps have a 1:1 orbit.
 _USUAL_BCLS = np.outer([1, 10, 100], [400.0, 600.0, 1000.0, 2000.0]).ravel()
 DELTAS = np.array([1.0, 1e-1, 1e-2, 1e-3, 1e-4])
-# The fast ladder ends within half a decade of this tau_out, whatever the cell's own.
-_LAST_TAU_OUT = 3e-4
+# Whatever the cell's own tau_out, the fast ladder starts within half a decade of 3 ms, or of this fraction of
+# the gate's shortest time if that is less.
+_OF_THE_GATE = 0.1
 # Past this fast_parameter the term after the leading one is no longer small on the last rung.
 _ASYMPTOTIC = 2e-4
 
@@ -93,7 +95,7 @@ def usual_bcls(cell: Cell) -> Floats:
 
 
 def fast_deltas(cell: Cell) -> Floats:
-    """The rungs of the fast ladder, on which tau_out falls from about 3 ms to about 3e-4 ms."""
+    """The rungs of the cell's fast ladder."""
     return DELTAS * _fast_start(cell)
 
 
@@ -122,7 +124,18 @@ def _fast(foot: _Foot) -> tuple[Rungs, Rungs]:
         orbits_of(kind(default_cell()), cells, foot.bcl) for kind in (finest_ode, LimitMap, CorrectedMap)
     )
     fast = _against_the_ode(cells, delta, ode, limit, limit.apd)
-    return fast, fast._replace(error=ode.apd - corrected.apd, factor=np.full(len(cells), np.nan))
+    return fast, fast._replace(
+        error=ode.apd - _paced_once(cells, foot.bcl, corrected), factor=np.full(len(cells), np.nan)
+    )
+
+
+def _paced_once(cells: Records, bcl: Floats, corrected: Orbits) -> Floats:
+    """The corrected map's APD from its orbit's state.
+
+    The orbit's own is extrapolated over Newton's last step, which is off by up to 1e-4 ms where the step
+    meets the map's kink at h = 1.
+    """
+    return Population(CorrectedMap(default_cell()), cells).run(bcl[:, None], corrected.state).apd[:, 0]
 
 
 def _gate(foot: _Foot) -> Rungs:
@@ -159,10 +172,11 @@ def _joint(foot: _Foot) -> Rungs:
 
 
 def _against_the_ode(cells: Records, delta: Floats, ode: Orbits, limit: Orbits, apd: Floats) -> Rungs:
-    end = predictions.plateau_end(cells, predictions.pumped_from(cells, limit.state[:, 2], limit.di))
+    end = predictions.steady_end(cells, limit)
     share = predictions.steady_share(cells, limit.di, limit.state[:, 1], end)
     return (
         fast_rungs(cells, delta, ode.apd - apd, end, share)
+        .excused(ode.status == Status.NOT_CONVERGED, "the search for the ODE's 1:1 orbit did not converge")
         .excused(ode.status == Status.SELF_EXCITED, _REFIRES)
         .excused(ode.status == Status.NO_ORBIT, _NO_ORBIT.format("ODE"))
         .excused(limit.status == Status.NO_ORBIT, _NO_ORBIT.format("limit map"))
@@ -180,7 +194,8 @@ def _with_the_paper(rungs: Rungs, foot: _Foot) -> Rungs:
 
 
 def _fast_start(cells: Records) -> Floats:
-    return 10.0 ** np.round(np.log10(_LAST_TAU_OUT / (DELTAS[-1] * cells.tau_out)))
+    shortest = np.minimum(np.minimum(cells.tau_fclose, cells.tau_sclose), cells.tau_open)
+    return 10.0 ** np.round(np.log10(np.minimum(DEFAULT_TAU_OUT, _OF_THE_GATE * shortest) / cells.tau_out))
 
 
 def _lower_gate(cells: Records, delta: Floats) -> tuple[Records, Floats]:

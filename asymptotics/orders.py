@@ -18,9 +18,9 @@ RATES_UNITS = {"coefficient": "ms", "predicted_coefficient": "ms"}
 ODE_ACCURACY, _MAP_ACCURACY = 1e-6, 1e-9
 # An error must be this many times that for its coefficient to be read to 1 %, and for its order to be read.
 _FOR_COEFFICIENT, _FOR_ORDER = 100, 10
-# A near miss is within this many tolerances, and this many times closer than one rung higher up.
-_CLOSING_IN = 3
-_TOO_SHORT = "the ladder ends while it is still closing in on the prediction"
+# A ladder is closing in on its prediction if it is this many times closer than one rung higher up.
+_CLOSING_IN = 2
+_TOO_SHORT = "the ladder ends before its coefficient has settled"
 _TOO_SMALL = "the error is too small to measure"
 
 
@@ -87,13 +87,20 @@ def judge(ladder: str, shape: str, rungs: Rungs) -> Rate:
         return _unmeasured(power, Outcome.FAILED, "no 1:1 orbit was found on a rung that should have one")
 
     rate = _measured(last, power, of_the_ode)
-    if _miss(rate) <= 1:
+    return _with_outcome(rate, _measured(rungs.take(used - 1), power, of_the_ode), last)
+
+
+def _with_outcome(rate: Rate, higher: Rate, last: Rungs) -> Rate:
+    """`rate`, measured on the rungs `last`, judged with the help of the same one rung `higher` up."""
+    missed = ~(_misses(rate) <= 1)
+    if not missed.any():
         return rate
-    higher = _measured(rungs.take(used - 1), power, of_the_ode)
     # A wrong map or a wrong prediction misses by as much or more on every lower rung.
-    if _miss(rate) < _CLOSING_IN and _miss(higher) > _CLOSING_IN * _miss(rate):
+    closing_in = (_misses(higher) > _CLOSING_IN * _misses(rate))[missed].all()
+    unsettled = abs(higher.coefficient - rate.coefficient) > COEFFICIENT_TOLERANCE * abs(rate.coefficient)
+    if closing_in or (unsettled and not missed[0]):
         return rate._replace(outcome=Outcome.NOT_APPLICABLE.value, note=_TOO_SHORT)
-    if abs(rate.order - power) <= ORDER_TOLERANCE:
+    if not missed[0]:
         note = (
             f"the coefficient is {rate.coefficient / rate.predicted_coefficient:.3f} times the predicted one"
         )
@@ -116,11 +123,11 @@ def _measured(last: Rungs, power: float, of_the_ode: bool) -> Rate:
     )
 
 
-def _miss(rate: Rate) -> float:
-    """How far a measurement is from its prediction, in tolerances."""
+def _misses(rate: Rate) -> Floats:
+    """How far the order and the coefficient are from their predictions, in tolerances."""
     in_order = abs(rate.order - rate.predicted_order) / ORDER_TOLERANCE
     in_coefficient = abs(rate.coefficient / rate.predicted_coefficient - 1) / COEFFICIENT_TOLERANCE
-    return float(np.maximum(in_order, in_coefficient))
+    return np.array([in_order, in_coefficient])
 
 
 def _excuse(rungs: Rungs, last: Rungs, needed: int) -> str:
@@ -150,10 +157,15 @@ def _judge_corrected(rungs: Rungs) -> Rate:
         return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, rungs.excuse[-1])
     if np.isnan(rungs.error[-1]):
         return _unmeasured(CORRECTED_ORDER, Outcome.FAILED, "no 1:1 orbit was found on the last rung")
-    last = rungs.take(np.flatnonzero(np.abs(rungs.error) > _FOR_ORDER * ODE_ACCURACY)[-3:])
+    size = np.abs(rungs.error)
+    used = np.flatnonzero(size > _FOR_ORDER * ODE_ACCURACY)[-3:]
     # Near a change of sign a rung's error is small by chance, so take the steeper of two slopes.
-    slopes = [local_order(last.delta[[i, -1]], last.error[[i, -1]]) for i in range(len(last.delta) - 1)]
+    slopes = [local_order(rungs.delta[[i, used[-1]]], size[[i, used[-1]]]) for i in used[:-1]]
     order = max(slopes, default=math.nan)
+    if slopes and order <= CORRECTED_ORDER and used[-1] + 1 < len(size):
+        # The next rung is too small to read, but it still bounds the order from below.
+        pair = used[-1] + np.arange(2)
+        order = max(order, local_order(rungs.delta[pair], size[pair] + np.array([-1, 1]) * ODE_ACCURACY))
     if order > CORRECTED_ORDER:
         return Rate(order, CORRECTED_ORDER, math.nan, math.nan, Outcome.PASSED.value, "")
     if len(slopes) < 2:

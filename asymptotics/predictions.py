@@ -8,6 +8,7 @@ from scipy.special import ai_zeros
 from asymptotics.conversion import h_min, h_sldn, h_star
 from ionic.arrays import Floats, Records
 from ionic.cell import TENT, s
+from ionic.orbits import Orbits
 
 _AIRY_ZERO = -ai_zeros(1)[0][0]
 
@@ -32,6 +33,11 @@ def pumped_from(cells: Records, c: Floats, time: Floats) -> Floats:
     with np.errstate(all="ignore"):
         nonlinear = c * np.exp(-np.log1p(-excess * c**excess * time / cells.tau_pump) / excess)
         return np.where((excess == 0) | (c == 0), c * np.exp(time / cells.tau_pump), nonlinear)
+
+
+def steady_end(cells: Records, limit: Orbits) -> End:
+    """The end of the plateau on the limit map's orbits."""
+    return plateau_end(cells, pumped_from(cells, limit.state[:, 2], limit.di))
 
 
 def fast_parameter(cells: Records, end: End) -> Floats:

@@ -30,5 +30,5 @@ def _draw_regime(axes: Axes, regime: Table, cycles: Table) -> None:
     low, high = axes.get_ylim()
     axes.set(xlabel="stimulus", ylabel="APD (ms)", xticks=_STIMULI, xlim=(0.6, len(_STIMULI) + 0.4))
     axes.set_ylim(low, high + 0.35 * (high - low))
-    axes.set_title(f"{regime['regime'][0]}, BCL {regime['bcl'][0]:g}")
+    axes.set_title(f"{regime['regime'][0]}\n      BCL {regime['bcl'][0]:g} ms")
     axes.legend(loc="upper center", ncols=2, fontsize=6, columnspacing=0.8, handlelength=1.6, borderaxespad=0)

@@ -39,11 +39,13 @@ def verdict(result: Result) -> str:
     passed, failed, missed, idle = map(
         outcomes.count, (Outcome.PASSED, Outcome.FAILED, Outcome.MISSED, Outcome.NOT_APPLICABLE)
     )
-    line = f"FAILED: {failed} of {passed + failed} checks." if failed else f"PASSED: all {passed} checks."
+    line = f"FAILED: {failed} of {passed + failed} checks." if failed else f"PASSED: {passed} checks."
     if idle:
         line += f" {idle} more {'does' if idle == 1 else 'do'} not apply to this cell."
     if missed:
-        line += f" Targets missed, which fail nothing: {missed}."
+        line += f" {missed} {'target' if missed == 1 else 'targets'} missed (see below)."
+    if np.isnan(result["budget"]["ode"]).all():
+        line += " But this cell's ODE has no steady beat to check."
     return line
 
 
@@ -76,13 +78,16 @@ def _times(times: dict[str, np.ndarray], others: dict[str, np.ndarray]) -> Table
 def _how_far(at: dict[str, float]) -> str:
     if np.isnan(at["ode"]):
         return "The ODE has no 1:1 orbit at any of these BCLs, so there is no steady beat to compare."
-    gaps = [
-        f"{title} has no 1:1 orbit"
-        if np.isnan(at[name])
-        else f"{title} is {abs(at['ode'] - at[name]):.2f} ms too {'short' if at[name] < at['ode'] else 'long'}"
-        for name, title in _MAPS.items()
-    ]
+    gaps = [f"{title} {_gap(at['ode'] - at[name])}" for name, title in _MAPS.items()]
     return f"At BCL {at['bcl']:g} ms the ODE's steady APD is {at['ode']:.2f} ms: {_listed(gaps)}."
+
+
+def _gap(error: float) -> str:
+    if np.isnan(error):
+        return "has no 1:1 orbit"
+    if abs(error) < 0.005:
+        return "is within 0.005 ms"
+    return f"is {abs(error):.2f} ms too {'short' if error > 0 else 'long'}"
 
 
 def _why(at: dict[str, float], parts: list[str]) -> str:

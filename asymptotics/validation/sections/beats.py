@@ -48,10 +48,8 @@ def compute(subject: Subject) -> Findings:
     rate = judge("fast", cell.shape, rungs)
     tables["beat_rates"] = Table.from_rows([rate._asdict()], RATES_UNITS)
     tables["beat_rungs"] = Table.from_rows(rungs.as_rows(), {"error": "ms", "predicted": "ms"})
-    detail = rate.note or (
-        f"order {rate.order:.3f}, and {rate.coefficient / rate.predicted_coefficient:.3f} times the predicted "
-        "coefficient"
-    )
+    ratio = rate.coefficient / rate.predicted_coefficient
+    detail = rate.note or f"order {rate.order:.3f}, and {ratio:.3f} times the predicted coefficient"
     return Findings(tables, [Check(_CLAIM, Outcome(rate.outcome), detail)])
 
 

@@ -76,7 +76,7 @@ def compute(subject: Subject) -> Findings:
         errors = np.array([rung.distance(cycles["limit"]) for rung in rungs])
         rates = ladders(regime.cell, [regime.bcl, _SLOW_BCL])["rates"]
         checks += [
-            check_of_rates(f"{regime.name}: every error vanishes as predicted", rates),
+            check_of_rates(f"Every error vanishes as predicted ({regime.name})", rates),
             _check_rhythms(regime, cycles, rungs[-1], local_order(deltas, errors)),
         ]
 
@@ -118,5 +118,5 @@ def _check_rhythms(regime: Regime, cycles: dict[str, _Cycle], stiffest: _Cycle, 
         f"ODE {ode}, corrected map {corrected}; stiffest ODE {stiffest.rhythm}, limit map {limit}, "
         f"closing in at order {order:.3f}"
     )
-    claim = f"{regime.name}: the ODE has the corrected map's rhythm, and tends to the limit map's"
+    claim = f"The ODE has the corrected map's rhythm, and tends to the limit map's ({regime.name})"
     return Check.that(claim, ode == corrected and converges, detail)
