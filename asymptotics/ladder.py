@@ -19,7 +19,7 @@ from asymptotics.budget import (
 from asymptotics.conversion import DEFAULT_TAU_OUT, default_cell, h_sldn
 from asymptotics.corrected import CorrectedMap
 from asymptotics.limit import LimitMap
-from asymptotics.orders import RATES_UNITS, Rungs, judge
+from asymptotics.orders import RATES_UNITS, TOO_SMALL, Rungs, judge
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import FAST_TIMES, SHAPES, Cell
@@ -39,10 +39,13 @@ DELTAS = np.array([1.0, 1e-1, 1e-2, 1e-3, 1e-4])
 _OF_THE_GATE = 0.1
 # Past this fast_parameter the term after the leading one is no longer small on the last rung.
 _ASYMPTOTIC = 2e-4
+# The solver is less exact on a beat that lasts minutes, so an error must also be this share of the APD.
+_LEAST_SHARE = 1e-8
 
 _NO_MAP = "the cell has no paper map, because h_sldn is not below 1"
 _NO_ORBIT = "the {} has no 1:1 orbit at this BCL"
 _REFIRES = "the gate reopens past h_min while v still falls, and the cell fires again"
+_HIDDEN = "the gate and drift errors still outweigh the fast one on the last rung"
 _SLOW_BRANCH = "the DI is so short that h stays below h_sldn, where the paper's G does not hold"
 _FLAT = "psi is almost flat at its top (kappa near 1, little memory current), so the law sets in too late"
 
@@ -168,14 +171,17 @@ def _joint(foot: _Foot) -> Rungs:
     cells = _slower_pump(cells, slow, bcl, foot.own.state[:, 1])
     ode, limit = (orbits_of(kind(default_cell()), cells, bcl) for kind in (finest_ode, LimitMap))
     rungs = _against_the_ode(cells, delta, ode, limit, foot.apd + shift)
-    return _with_the_paper(rungs, foot)
+    gate = predictions.gate_error(cells, foot.own.di, foot.own.state)
+    hidden = np.abs(gate + predictions.drift_error(cells, limit.di, limit.state)) > np.abs(rungs.predicted)
+    return _with_the_paper(rungs.excused(hidden, _HIDDEN), foot)
 
 
 def _against_the_ode(cells: Records, delta: Floats, ode: Orbits, limit: Orbits, apd: Floats) -> Rungs:
     end = predictions.steady_end(cells, limit)
     share = predictions.steady_share(cells, limit.di, limit.state[:, 1], end)
+    rungs = fast_rungs(cells, delta, ode.apd - apd, end, share)
     return (
-        fast_rungs(cells, delta, ode.apd - apd, end, share)
+        rungs.excused(np.abs(rungs.factor) < _LEAST_SHARE * limit.apd, TOO_SMALL)
         .excused(ode.status == Status.NOT_CONVERGED, "the search for the ODE's 1:1 orbit did not converge")
         .excused(ode.status == Status.SELF_EXCITED, _REFIRES)
         .excused(ode.status == Status.NO_ORBIT, _NO_ORBIT.format("ODE"))

@@ -21,7 +21,7 @@ _FOR_COEFFICIENT, _FOR_ORDER = 100, 10
 # A ladder is closing in on its prediction if it is this many times closer than one rung higher up.
 _CLOSING_IN = 2
 _TOO_SHORT = "the ladder ends before its coefficient has settled"
-_TOO_SMALL = "the error is too small to measure"
+TOO_SMALL = "the error is too small to measure"
 
 
 class Outcome(StrEnum):
@@ -133,7 +133,7 @@ def _misses(rate: Rate) -> Floats:
 def _excuse(rungs: Rungs, last: Rungs, needed: int) -> str:
     """Why the rungs `last` cannot be judged, or "" if they can."""
     if len(last.delta) < needed:
-        return rungs.excuse[-1] or _TOO_SMALL
+        return rungs.excuse[-1] or TOO_SMALL
     return last.excuse[-1] or max(last.excuse[~np.isfinite(last.error + last.predicted)], default="")
 
 
@@ -169,7 +169,7 @@ def _judge_corrected(rungs: Rungs) -> Rate:
     if order > CORRECTED_ORDER:
         return Rate(order, CORRECTED_ORDER, math.nan, math.nan, Outcome.PASSED.value, "")
     if len(slopes) < 2:
-        return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, _TOO_SMALL)
+        return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, TOO_SMALL)
     note = f"the order is {order:.2f}, not above {CORRECTED_ORDER}"
     return Rate(order, CORRECTED_ORDER, math.nan, math.nan, Outcome.FAILED.value, note)
 

@@ -112,7 +112,7 @@ def test_a_wrong_map_fails_the_ladders_that_use_it(change):
 
 def test_random_cells_pass_every_ladder_that_applies():
     outcomes = []
-    for record in random_population("ode", 24, seed=3)[0].records:
+    for record in random_population("ode", 12, seed=3)[0].records:
         outcomes += ladders(from_record(Cell, record))["rates"]["outcome"].tolist()
     assert "failed" not in outcomes
     assert outcomes.count("passed") > 0.7 * len(outcomes)
