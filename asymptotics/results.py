@@ -1,6 +1,7 @@
 """Results that stand alone, and their HDF5 form. docs/formats.md describes the layout."""
 
 import contextlib
+import functools
 import importlib.metadata
 import io
 from collections.abc import Callable, Iterator, Mapping
@@ -25,6 +26,7 @@ _ATTEMPTS = 20
 T = TypeVar("T")
 
 
+@functools.cache
 def package_version() -> str:
     return importlib.metadata.version("ionic-restitution")
 

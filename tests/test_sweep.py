@@ -30,7 +30,7 @@ def quietly(out=None, chunk=None, threads=1, **spec):
     [
         {"delta": [0.01, 1], "shape": ["tent", "parabola"]},
         {"pump_power": [1, 2], "beta": [0.5, math.inf]},
-        {"a_max": [850, 900], "alpha": [1.1, 1.2]},
+        {"a_max": [920, 1000], "alpha": [1.1, 1.2]},
     ],
 )
 def test_every_point_is_what_pace_gives_there(axes):
@@ -61,7 +61,7 @@ def test_summaries_describe_the_last_cycle():
 
 
 def test_orbits_are_those_of_steady():
-    setup, bcls = Setup({"tau_fclose": 200, "tau_open": 50}), [20.0, 1000, 1150, 2000]
+    setup, bcls = Setup({"tau_fclose": 200, "tau_open": 50}), [5.0, 1000, 1150, 2000]
     result = quietly(axes={"bcl": bcls}, parameters=setup.values, models=["ode", "limit"])
     points = result["points"]
     for name in ("ode", "limit"):
@@ -97,12 +97,15 @@ def test_a_bad_point_has_its_reason_and_the_rest_go_on(beats):
     assert result["reasons"]["points"].sum() == result["summary"]["not_ok"].sum()
 
 
-def test_a_run_that_fails_keeps_its_first_beats_and_has_no_summary():
-    result = quietly(axes={"epsilon": [0.03, 1e308]}, beats=10, models=["paper"])
-    assert result.array("paper", "status").tolist() == [Status.OK, Status.NOT_FINITE]
-    assert result.array("paper", "reason", 1) == Status.NOT_FINITE.message
-    assert result.array("paper", "flag", (1, slice(None, None, 9))).tolist() == [Flag.BEAT, Flag.FAILED]
-    assert np.isnan(result.array("paper", "mean_apd", 1))
+def test_a_run_that_fails_has_its_reason_and_no_summary():
+    """A pulse that outlasts the beat starts another."""
+    fixed = {"bcl": 5000, "v_stim": 20}
+    result = quietly(axes={"t_stim": [80, 4000]}, parameters=fixed, beats=10, models=["ode", "paper"])
+    assert result.array("ode", "status").tolist() == [Status.OK, Status.SELF_EXCITED]
+    assert result.array("ode", "reason", 1) == Status.SELF_EXCITED.message
+    assert result.array("ode", "flag", np.s_[:, -1]).tolist() == [Flag.BEAT, Flag.FAILED]
+    for model, name in (("ode", "mean_apd"), ("paper", "error"), ("paper", "worst_error")):
+        assert np.isnan(result.array(model, name)).tolist() == [False, True]
 
 
 @pytest.mark.parametrize("beats", [None, 40])
@@ -238,7 +241,7 @@ def test_the_examples_are_valid_where_they_are_sampled(path):
 @pytest.mark.parametrize(
     ("text", "word"),
     [
-        ("", "nothing to sweep"),
+        ("beats = 3", "nothing to sweep"),
         ("[axes", "not valid TOML"),
         ("beat = 3\n[axes]\nbcl = [1]", "'beats'"),
         ("bcl = [400]", "[axes]"),

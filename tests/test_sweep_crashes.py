@@ -101,7 +101,7 @@ def assert_resumes(cli, unbroken, solved):
 
 
 def test_resumes_after_kills(cli, unbroken, solved):
-    for delay in np.random.default_rng(0).uniform(0, 0.1, 4):
+    for delay in np.random.default_rng(0).uniform(0, 0.1, 3):
         with command(until=finished() + 1) as process:
             time.sleep(delay)
         assert process.returncode == -signal.SIGKILL

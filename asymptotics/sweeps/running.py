@@ -32,7 +32,7 @@ MAX_IN_MEMORY = 500_000_000  # bytes
 MAX_CHUNKS = 10_000_000
 MAX_CHUNK_POINTS, MAX_CHUNK_STIMULI = 65_536, 4_000_000
 # By default a chunk is about a second of the ODE, and fills the solver's lanes many times.
-_CHUNK_STIMULI, _CHUNK_POINTS, _CHUNK_ORBITS, _LANES = 2**17, 8192, 1024, 32
+_CHUNK_STIMULI, _CHUNK_POINTS, _CHUNK_ORBITS, _LANES = 100_000, 8192, 1024, 32
 # Finished chunks wait for a commit no longer than this, and no more of them than this.
 _COMMIT_SECONDS, _COMMIT_BYTES = 0.5, 32_000_000
 _BYTES_A_CHUNK = 600  # for each model: index entries, and the framing of compressed data
