@@ -14,6 +14,7 @@ _MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "gbk", "cp932", "cp949", "big5"]
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SNIFFED = 65_536  # bytes
 _TYPESET = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013", '"""\'\'--', "\u200b\ufeff")
 
@@ -41,8 +42,9 @@ def decode(path: Path) -> tuple[str, str]:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        encoding = encoding or _code_page(content)
-        text = content.decode(encoding, errors="replace")
+        encoding = encoding or _likely_encoding(content)
+        text = content.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
+        text = text.translate(_STRAY_BYTES)
     if "\r" in text:
         text = (
             re.sub("\r+\n?", "\n", text)
@@ -68,11 +70,14 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _code_page(content: bytes) -> str:
-    """The likeliest encoding of what is not UTF-8. Numbers read the same in all of them."""
+def _likely_encoding(content: bytes) -> str:
+    """The likeliest encoding of what is not valid UTF-8. Numbers read the same in all of them."""
     from charset_normalizer import from_bytes
 
     lines = b"\n".join(line for line in content[:_SNIFFED].splitlines() if not line.isascii())
+    mixed = lines.decode(errors="replace")
+    if sum(not character.isascii() for character in mixed) > 3 * mixed.count("\ufffd"):
+        return "utf-8"  # with a few bytes from another editor
     # Detection needs words. Lone letters and signs, as in the units of a header, are Western.
     if not re.search(rb"(?:[\x80-\xff].?){3}[\x80-\xff]", lines):
         return _CODE_PAGES[0]

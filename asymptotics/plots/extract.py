@@ -49,7 +49,9 @@ def figures(result: Result) -> dict[str, Figure]:
     for axes in (whole, close):
         axes.set_ylabel(f"voltage ({unit})" if unit else "voltage")
     durations.plot(beats["onset"] / 1000, beats["apd"], "o", color=BLUE, markerfacecolor="none")
-    durations.set(xlabel="time of the onset (s)", ylabel=f"{name} (ms)", xlim=whole.get_xlim())
+    durations.set(
+        xlabel="time of the onset (s)", ylabel=f"{name} (ms)", title="every whole beat", xlim=whole.get_xlim()
+    )
     letter_panels(panels.values())
     return {"beats": figure}
 

@@ -22,7 +22,10 @@ def rests(time: Floats, v: Floats, beats: Records) -> Floats:
     # After a short DI only the last part is near rest.
     window = np.minimum((feet - since) * np.r_[1, np.full(len(beats), 0.25)][:-1], _REST_WINDOW)
     points = feet[:, None] - window[:, None] * np.linspace(1, 0, _REST_POINTS)
-    return np.median(np.interp(points, time, v), axis=1)
+    # np.interp would copy the whole of a read-only trace.
+    i = np.clip(np.searchsorted(time, points, side="right") - 1, 0, len(time) - 2)
+    share = (points - time[i]) / np.maximum(time[i + 1] - time[i], np.finfo(float).tiny)
+    return np.median(v[i] + share * (v[i + 1] - v[i]), axis=1)
 
 
 def crossings(

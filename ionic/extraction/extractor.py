@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 DEFAULT_PERCENT = 90.0
 POLARITIES = ("auto", "up", "down")
 LONGEST_BRIDGED_GAP = 10.0  # ms
+_EXCITED, _LOWEST_V_CRIT = 0.5, 0.01
 _MISSED_FOOT = 0.15  # of a beat's height
 
 
@@ -78,6 +79,8 @@ def measure(
     found, noise = find_upstrokes(t, v, scales, width)
     if threshold is not None:
         found = found[v[found["peak"]] >= sign * threshold]
+    if not scales.noise and _on_the_cells_scale(v, threshold, stimuli):
+        found = found[v[found["peak"]] > _EXCITED]
     peak, rest = v[found["peak"]], rests(t, v, found)
     level = np.full(len(found), sign * (threshold or 0.0))
     if percent is not None:
@@ -111,6 +114,12 @@ def checked_definition(threshold: float | None, percent: float | None) -> tuple[
     if not math.isfinite(as_number("threshold", threshold)):
         raise InputError(f"threshold must be finite, not {threshold}")
     return float(threshold), None
+
+
+def _on_the_cells_scale(v: Floats, threshold: float | None, stimuli: ArrayLike | None) -> bool:
+    """Whether v rests at 0 and has no unit. If no stimulus captures, nothing else tells bumps from beats."""
+    plausible = stimuli is not None if threshold is None else _LOWEST_V_CRIT <= threshold < _EXCITED
+    return plausible and abs(v.min()) < 1e-6
 
 
 def _starts_on_the_upstroke(time: Floats, v: Floats, found: NDArray[np.void], rest: float) -> bool:

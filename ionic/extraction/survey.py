@@ -14,7 +14,7 @@ _EXCERPT, _OUTLINE_STEP, _UPSTROKE, _STEEPEST = 2000.0, 4.0, 100.0, 16.0
 _SAMPLES, _FEWEST_EXCERPTS = 400_000, 12
 _FEWEST_FOR_NOISE = 50
 # Shares of the amplitude.
-_NOISE_FREE, _QUIET_EXCERPT, _MOST_DRIFT = 1e-4, 0.15, 4.0
+_NOISE_FREE, _QUIET_EXCERPT, _MOST_DRIFT, _TALLEST_ARTEFACT = 1e-4, 0.15, 4.0, 50.0
 _RESTLESS = 0.02  # the share of samples at which a noisy trace turns, at least
 _DECIDEDLY_STEEPER = 1.3
 # The lower quartile of |x - 2y + z| for independent standard normal x, y and z.
@@ -28,7 +28,7 @@ class Survey:
     step: float  # the usual time between samples
     even: bool  # whether nearly all samples are that far apart
     brief: bool
-    amplitude: float  # roughly; 0 if the trace does nothing but drift
+    amplitude: float  # roughly; 0 if the trace has nothing but drift and artefacts
     inverted: bool  # whether the steepest strokes go down
     noise: float = 0.0  # a standard deviation; 0 for a simulated trace
 
@@ -48,7 +48,8 @@ def survey(time: Floats, v: Floats) -> Survey:
     span = max(round(_UPSTROKE / outline_step), 2)
     swings = ndimage.maximum_filter1d(outline, span) - ndimage.minimum_filter1d(outline, span)
     amplitude = _usual(swings.max(axis=1))
-    if _usual(np.ptp(outline, axis=1)) > _MOST_DRIFT * amplitude:
+    drift, spikes = _usual(np.ptp(outline, axis=1)), _usual(np.ptp(rows, axis=1))
+    if drift > _MOST_DRIFT * amplitude or spikes > _TALLEST_ARTEFACT * amplitude:
         amplitude = 0.0
     if not even:
         return Survey(step, even, False, amplitude, False)

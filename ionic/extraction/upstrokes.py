@@ -6,6 +6,7 @@ import numpy as np
 
 from ionic.arrays import Floats, Records
 from ionic.compiling import inlined, kernel
+from ionic.extraction.smoothing import noise_left
 from ionic.extraction.survey import NOISE_LAG, Survey, excerpts, noise_of, weighted_median
 
 # Shares of the usual amplitude. Without noise a beat must get half way up, as in the cell's own definition.
@@ -40,8 +41,7 @@ def find_upstrokes(time: Floats, v: Floats, scales: Survey, smoothing: int) -> t
 
     # Beats are smooth on the scale of their own width. Noise, of whatever colour, is not.
     rows = excerpts(time, v, scales.step, even=True)
-    lag = max(round(NOISE_LAG / scales.step), smoothing)
-    noise = noise_of(rows, lag)
+    noise = noise_left(rows, scales, smoothing)
     roughness = noise_of(rows, round(max(width / 8, NOISE_LAG) / scales.step))
     stands_out = height > max(
         _OVER_RAW_NOISE * scales.noise, _OVER_NOISE * noise, _OVER_ROUGHNESS * roughness

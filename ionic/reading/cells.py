@@ -9,6 +9,7 @@ from ionic.text import as_typed
 DECIMALS = {"point": ".", "comma": ","}
 _MISSING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "missing", "-", "--", "\u2014", ".", "?"}
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[\w/]+[!?])")
+_ACCOUNTING = re.compile(r"^\((\d[\d.,]+)\)$|^(\d[\d.,]*)-$")  # negative, as (80.5) or 80.5-
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -29,7 +30,7 @@ def number(cell: str, decimal: str) -> float | None:
             pass
     if is_missing(cell):
         return math.nan
-    text = cell.strip()
+    text = _ACCOUNTING.sub(r"-\1\2", cell.strip())
     if _GROUPED[decimal].fullmatch(as_typed(text)) and not (decimal == "." and " " in text):
         text = re.sub(rf"[^\d+{decimal}-]", "", as_typed(text))
     elif "_" in text or (decimal == "," and "." in text):

@@ -81,7 +81,7 @@ def _first_lines(text: str) -> list[str]:
 def _split(lines: list[str], separator: str, first: int) -> Iterator[tuple[int, Row]]:
     """The rows in `lines`, each with the number of the line on which it starts."""
     if separator == " ":
-        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
+        lines = [_between_spaces(line.strip()) + "\n" for line in lines]
     reader = csv.reader(
         (line if line.strip(" \n") else "\n" for line in lines), delimiter=separator, skipinitialspace=True
     )
@@ -91,8 +91,14 @@ def _split(lines: list[str], separator: str, first: int) -> Iterator[tuple[int, 
         before = reader.line_num
 
 
+def _between_spaces(line: str) -> str:
+    """`line` without tabs. In a setting such as "Interval=<tab>1 ms" only they separate the cells."""
+    return '"' + line.replace("\t", '" "') + '"' if "=\t" in line else line.replace("\t", " ")
+
+
 def _separator(lines: list[str], decimal: str | None) -> tuple[str, bool]:
     """The separator that makes numbers of the most cells, and whether its commas might be decimal marks."""
+    lines = [line for line in lines if "=" not in line]  # settings have a syntax of their own
     sample = [line for line in lines if re.search(r"\d", line) and not is_comment([line])][-_SAMPLED:]
     scores = {}
     for separator in SEPARATORS:

@@ -12,6 +12,7 @@ Row = list[str]
 COMMENTS = ("#", "%", "//", "```")
 _RUN = 3  # so many rows of numbers together are the table, not its preamble
 _TYPICAL = 60
+_NO_UNITS = {"", "-"}
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _is_setting(row: Row) -> bool:
 def _first_row_of_data(rows: Sequence[Row], numeric: Sequence[bool]) -> int:
     runs: list[list[int]] = [[]]
     for index, row in enumerate(rows):
-        if not row or is_comment(row):
+        if set(row) <= _NO_UNITS or is_comment(row):
             continue
         cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
         if any(cells) and not _is_setting(row) and all(is_missing(c) or is_number(c) for c in cells):

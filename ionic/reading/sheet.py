@@ -75,7 +75,8 @@ class Sheet:
         if column.fault:
             raise InputError(f"{self.path}, {column}: {column.fault}; mend it, or leave the cell empty")
         if not column.numeric:
-            raise InputError(f"{self.path}: {column} holds text, not numbers")
+            example = next(filter(None, column.values[:_LISTED].tolist()), "")[:40]
+            raise InputError(f"{self.path}: {column} holds text such as {example!r}; write plain numbers")
         return column.values
 
 
@@ -94,7 +95,7 @@ def make_column(position: int, heading: str, values: NDArray[Any], unit: str = "
 def unit_named(text: str) -> str:
     """The symbol of a unit of time or voltage, however it is spelt. Other text is left as it is."""
     text = as_typed(text).strip(" ()[]")
-    return _UNITS.get(text.lower(), text)
+    return "" if text == "-" else _UNITS.get(text.lower(), text)
 
 
 def is_unit(text: str) -> bool:

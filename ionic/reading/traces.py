@@ -93,7 +93,9 @@ def _time_column(sheet: Sheet, signal: Column | None) -> Column | None:
     if len(sheet.columns) == 1:
         return None
     rising = [c for c in others if c.numeric and not _COUNTER.fullmatch(c.name) and _rises(c.values)]
-    return _only(sheet, rising, "time", "--time-column") if rising else None
+    if rising:
+        return _only(sheet, rising, "time", "--time-column")
+    return next((column for column in others if _TIME.fullmatch(column.name)), None)  # it holds text
 
 
 def _voltage_column(sheet: Sheet, clock: Column | None) -> Column:
@@ -103,6 +105,7 @@ def _voltage_column(sheet: Sheet, clock: Column | None) -> Column:
         if c is not clock and (c.fault or (c.numeric and np.isfinite(c.values).any()))
         if not (len(sheet.columns) > 1 and _COUNTER.fullmatch(c.name))
     ]
+    others = others or [c for c in sheet.columns if not c.numeric and _VOLTAGE.fullmatch(c.name)]
     if not others:
         raise InputError(f"{sheet.path} has no column of voltages; it has {listed(sheet.columns)}")
     named = [column for column in others if _VOLTAGE.fullmatch(column.name)]
