@@ -19,7 +19,7 @@ from asymptotics.budget import (
 from asymptotics.conversion import DEFAULT_TAU_OUT, default_cell, h_sldn
 from asymptotics.corrected import CorrectedMap
 from asymptotics.limit import LimitMap
-from asymptotics.orders import RATES_UNITS, TOO_SMALL, Rungs, judge
+from asymptotics.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, Rungs, judge
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import FAST_TIMES, SHAPES, Cell
@@ -41,6 +41,7 @@ _OF_THE_GATE = 0.1
 _ASYMPTOTIC = 2e-4
 # The solver is less exact on a beat that lasts minutes, so an error must also be this share of the APD.
 _LEAST_SHARE = 1e-8
+_NEGLIGIBLE = 0.01
 
 _NO_MAP = "the cell has no paper map, because h_sldn is not below 1"
 _NO_ORBIT = "the {} has no 1:1 orbit at this BCL"
@@ -80,7 +81,10 @@ def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | N
             for position, period in enumerate(bcls.tolist()):
                 own = climbs[name, shape].take(slice(position * len(DELTAS), (position + 1) * len(DELTAS)))
                 place = {"ladder": name, "shape": shape, "bcl": period}
-                rates.append(place | judge(name, shape, own)._asdict())
+                rate = judge(name, shape, own)
+                if name == "corrected":
+                    rate = _unless_negligible(rate, own, cell.tau_out)
+                rates.append(place | rate._asdict())
                 rungs += [place | row for row in own.as_rows()]
     tables = {
         "rates": Table.from_rows(rates, RATES_UNITS),
@@ -139,6 +143,17 @@ def _paced_once(cells: Records, bcl: Floats, corrected: Orbits) -> Floats:
     meets the map's kink at h = 1.
     """
     return Population(CorrectedMap(default_cell()), cells).run(bcl[:, None], corrected.state).apd[:, 0]
+
+
+def _unless_negligible(rate: Rate, rungs: Rungs, tau_out: float) -> Rate:
+    """A remainder of order 1 that is a tiny part of tau_out misses the target, but shows no missing term."""
+    if (
+        rate.outcome == Outcome.FAILED
+        and (np.abs(rungs.error) < _NEGLIGIBLE * tau_out * rungs.delta)[1:].all()
+    ):
+        note = f"{rate.note}, but less than {100 * _NEGLIGIBLE:g} % of tau_out is left"
+        return rate._replace(outcome=Outcome.MISSED.value, note=note)
+    return rate
 
 
 def _gate(foot: _Foot) -> Rungs:

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 import re
+import subprocess
 
 import h5py
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 
 from asymptotics import CorrectedMap, LimitMap, default_cell, load, save_report, validate
 from asymptotics.cli import main
-from asymptotics.validation import report, sections
+from asymptotics.validation import report, sections, warming
 from asymptotics.validation.answer import failures, points, verdict
 from ionic import ODE, InputError
 from mapping.paper import TABLE_1
@@ -228,3 +229,8 @@ def test_other_bad_input_is_refused(cli):
         validate(TABLE_1)
     with pytest.raises(InputError, match="PaperMap"):
         validate(paper_map=LimitMap(default_cell()))
+
+
+def test_the_process_that_compiles_ahead_runs(tmp_path):
+    (tmp_path / "numpy.py").write_text("raise SystemExit(3)")
+    assert subprocess.run(warming.COMMAND, cwd=tmp_path, check=False).returncode == 0

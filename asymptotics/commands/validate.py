@@ -46,11 +46,13 @@ def command(
     from asymptotics.validation.answer import failures
     from asymptotics.validation.report import REPORT_NAME, RESULT_NAME, require_folder, save_report
     from asymptotics.validation.run import validate
+    from asymptotics.validation.warming import compiling_ahead
 
     cell = setup.cell()
     paper_map = read_map(map_file, cell) if map_file else None
     require_folder(out, overwrite)
-    result = validate(cell, paper_map=paper_map, bcl=bcl)
+    with compiling_ahead():
+        result = validate(cell, paper_map=paper_map, bcl=bcl)
     log.info("Drawing the report")
     save_report(result, out, overwrite=overwrite)
     if csv:

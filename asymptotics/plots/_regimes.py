@@ -26,7 +26,8 @@ def _draw_regime(axes: Axes, regime: Table, cycles: Table) -> None:
     for name, rhythm in zip(regime["model"].tolist(), regime["rhythm"].tolist(), strict=True):
         apd = np.resize(cycles["apd"][cycles["model"] == name], len(_STIMULI))
         style = model_style(name, lw=0.6, ms=5 if name == "ode" else 3.5)
-        axes.plot(_STIMULI, apd, **style | {"label": f"{style['label'].removesuffix(' map')} {rhythm}"})
+        style["label"] = f"{style['label'].removesuffix(' map')} {rhythm}"
+        axes.plot(_STIMULI, apd, **style)
     low, high = axes.get_ylim()
     axes.set(xlabel="stimulus", ylabel="APD (ms)", xticks=_STIMULI, xlim=(0.6, len(_STIMULI) + 0.4))
     axes.set_ylim(low, high + 0.35 * (high - low))

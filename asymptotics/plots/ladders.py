@@ -24,6 +24,7 @@ _PANELS = (
     *(("fast", "parabola"), ("fast", "tent"), ("gate", "parabola"), ("drift", "parabola")),
     *(("joint", "parabola"), ("joint", "tent"), ("corrected", "parabola"), ("corrected", "tent")),
 )
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ROUNDING = 1e-10  # ms
 
 
@@ -57,13 +58,14 @@ def draw_ladder(axes: Axes, rungs: Table, ladder: str, shape: str) -> None:
     if say_if_empty(axes, "does not apply"):
         return
     axes.set(xscale="log", yscale="log")
+    if np.ptp(decades := np.log10(axes.get_ylim())) < 2:  # so that an error that levels off still has ticks
+        axes.set_ylim(10 ** np.floor(decades[0]), 10 ** np.ceil(decades[1]))
     if ladder == "corrected":
         _draw_target(axes, rungs)
     for axis, most in ((axes.xaxis, 4), (axes.yaxis, 6)):
         axis.set_major_locator(LogLocator(numticks=most))
-    axes.xaxis.set_minor_locator(NullLocator())
-    if np.diff(np.log10(axes.get_ylim()))[0] > 2:
-        axes.yaxis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(_power_of_ten)
+        axis.set_minor_locator(NullLocator())
 
 
 def _draw_target(axes: Axes, rungs: Table) -> None:
@@ -73,6 +75,11 @@ def _draw_target(axes: Axes, rungs: Table) -> None:
     if (lowest := axes.get_ylim()[0]) < ODE_ACCURACY:
         axes.axhspan(lowest, ODE_ACCURACY, color=GREY, alpha=0.15, lw=0)
         axes.set_ylim(bottom=lowest)
+
+
+def _power_of_ten(value: float, _position: int) -> str:
+    """As plain text, which is drawn several times as fast as matplotlib's mathematics."""
+    return "10" + str(round(np.log10(value))).translate(_SUPERSCRIPTS)
 
 
 def _size(errors: np.ndarray) -> np.ndarray:

@@ -105,7 +105,10 @@ def _whether(rates: Table) -> str:
         return f"No: {failed.rows} of {failed.rows + passed.rows} ladders fail ({names})."
     if not passed.rows:
         return "That is not known: no ladder applies to this cell at these BCLs."
-    answer = f"Yes, on all {passed.rows} ladders that apply."
+    missed = int((rates["outcome"] == Outcome.MISSED).sum())
+    answer = (
+        f"Yes, on {f'{passed.rows} of the' if missed else 'all'} {passed.rows + missed} ladders that apply."
+    )
     if "joint" in passed["ladder"]:
         answer += " The ODE tends to the paper's map when all three small parameters shrink together (joint)."
     return answer
@@ -117,7 +120,9 @@ def _orders(rates: Table) -> Table:
         for shape in SHAPES:
             own = rates.select((rates["ladder"] == ladder) & (rates["shape"] == shape))
             law = {"gate": "1", "drift": "1", "corrected": f"above {own['predicted_order'][0]:g}"}
-            outcomes = (word for word in (Outcome.FAILED, Outcome.PASSED) if word in own["outcome"])
+            outcomes = (
+                word for word in (Outcome.FAILED, Outcome.MISSED, Outcome.PASSED) if word in own["outcome"]
+            )
             rows.append(
                 {
                     "ladder": ladder,

@@ -38,11 +38,12 @@ class Findings(NamedTuple):
 
 def check_of_rates(claim: str, rates: Table) -> Check:
     """One check for several ladders. It fails if any of them does, and passes if any of the rest applies."""
-    failed, passed = (rates.select(rates["outcome"] == word) for word in (Outcome.FAILED, Outcome.PASSED))
-    if failed.rows:
-        ladder, shape, bcl, note = (failed[name][0] for name in ("ladder", "shape", "bcl", "note"))
-        count = f"{failed.rows} of {rates.rows} ladders fail"
-        return Check(claim, Outcome.FAILED, f"{count}; {ladder}, {shape}, BCL {bcl:g} ms: {note}")
+    for outcome in Outcome.FAILED, Outcome.MISSED:
+        if (own := rates.select(rates["outcome"] == outcome)).rows:
+            ladder, shape, bcl, note = (own[name][0] for name in ("ladder", "shape", "bcl", "note"))
+            count = f"{own.rows} of {rates.rows} ladders {outcome}"
+            return Check(claim, outcome, f"{count}; {ladder}, {shape}, BCL {bcl:g} ms: {note}")
+    passed = rates.select(rates["outcome"] == Outcome.PASSED)
     reasons = "; ".join(dict.fromkeys(note for note in rates["note"].tolist() if note))
     if not passed.rows:
         return Check(claim, Outcome.NOT_APPLICABLE, reasons)
@@ -50,7 +51,7 @@ def check_of_rates(claim: str, rates: Table) -> Check:
     if len(set(passed["predicted_order"])) == 1:
         detail += f", order {span(passed['order'])}"
     if np.isfinite(ratio := passed["coefficient"] / passed["predicted_coefficient"]).any():
-        detail += f", coefficients within {np.nanmax(np.abs(ratio - 1)):.2%}"
+        detail += f", coefficients within {np.ceil(1e4 * np.nanmax(np.abs(ratio - 1))) / 100:g} %"
     return Check(claim, Outcome.PASSED, detail + (f"; on the rest {reasons}" if reasons else ""))
 
 
