@@ -125,7 +125,10 @@ def _apply(file: BinaryIO, size: int, patches: list[Patch]) -> None:
 
 def _read(file: BinaryIO, offset: int, length: int) -> bytes:
     file.seek(offset)
-    return file.read(length)
+    content = file.read(length)
+    while len(content) < length and (more := file.read(length - len(content))):  # one call reads 2 GB at most
+        content += more
+    return content
 
 
 def _write_durably(file: BinaryIO, patches: list[Any]) -> None:

@@ -12,6 +12,7 @@ from scipy.stats import qmc
 
 from asymptotics import Setup, SweepSpec, load, steady, sweep
 from asymptotics.models import MODEL_NAMES, make_model
+from asymptotics.sweeps.tables import percent_error
 from asymptotics.sweeps.tiling import size_of, tiling_of
 from ionic import Flag, InputError, Schedule, Status
 from ionic.rhythms import rhythm_name
@@ -58,6 +59,15 @@ def test_summaries_describe_the_last_cycle():
     assert brief.array("ode", "mean_di", 1) == whole.array("ode", "di", (1, 100))
     assert brief.array("paper", "error", 1) == ode[1, 100] - paper[1, 100]
     assert brief.array("paper", "worst_error", 1) == np.abs(ode - paper)[1].max()
+
+
+def test_an_alternation_is_judged_by_its_worse_beat():
+    fixed = {"tau_fclose": 570, "tau_open": 100, "epsilon": 0}
+    result = quietly(axes={"bcl": [1880]}, parameters=fixed, beats=60, models=["ode", "limit"])
+    ode, limit = (np.sort(result.array(model, "apd", np.s_[0, -2:])) for model in ("ode", "limit"))
+    assert result["points"]["rhythm"].tolist() == ["2:2", "2:2"]
+    assert [result.array("ode", f"{which}_apd", 0) for which in ("min", "max", "mean")] == [*ode, ode.mean()]
+    assert percent_error(result, "limit", 0) == pytest.approx(100 * np.abs(ode - limit).max() / ode.mean())
 
 
 def test_orbits_are_those_of_steady():

@@ -12,7 +12,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from asymptotics.results import SWEEP, package_version, write_header
-from asymptotics.setup import Setup
+from asymptotics.setup import CELL_ONLY, MAP_ONLY, Setup, names_a_map
 from asymptotics.sweeps.points import BEATS, ORBITS, Method
 from asymptotics.sweeps.spec import SAMPLE, Plan
 from ionic.beats import Flag
@@ -87,15 +87,12 @@ def bytes_a_point(method: Method) -> int:
 def empty_file(plan: Plan, tile: tuple[int, ...]) -> bytes:
     """The whole file, but with no point finished."""
     method, content = plan.method, io.BytesIO()
-    preset = Setup({name: value for name, value in plan.fixed.items() if name == "preset"}).cell().as_dict()
-    # netCDF would take a setting that has the name of an axis for that axis.
-    preset = {name: value for name, value in preset.items() if name not in {*plan.axes, *plan.samples}}
     settings = {
         "store": method.store,
         "beats": method.beats or None,
         "tolerance": method.tolerance,
         "parameters": plan.fixed or None,
-        "preset_cell": preset,
+        "defaults": _defaults(plan),
         "spec": plan.toml,
     }
     with h5py.File(content, "w", libver=HDF5_VERSIONS, track_order=True) as file:
@@ -122,6 +119,15 @@ def encode(values: NDArray[Any], variable: Variable, points: int) -> bytes | Non
     planes = chunk.view(np.uint8).reshape(-1, chunk.itemsize)
     # ISA-L writes zlib's format, seven times as fast.
     return isal_zlib.compress((planes if variable is _REASON else planes.T).tobytes(), 2)
+
+
+def _defaults(plan: Plan) -> dict[str, Any]:
+    """The parameters that the spec leaves to its preset."""
+    named = {**plan.fixed, **plan.axes, **plan.samples}
+    preset = Setup({name: value for name, value in plan.fixed.items() if name == "preset"})
+    values = preset.cell().as_dict() | preset.paper_map().as_dict()
+    derived = CELL_ONLY if names_a_map(named) else MAP_ONLY
+    return {name: value for name, value in values.items() if name not in (*named, *derived)}
 
 
 def _write_coordinates(

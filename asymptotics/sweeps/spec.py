@@ -52,8 +52,8 @@ class SweepSpec:
         """Read a sweep's TOML file."""
         values = read_toml(Path(path))
         try:
-            for name in values.keys() & {*NAMES, "bcl"}:
-                raise InputError(f"{name} belongs under [parameters], or under [axes] to sweep it")
+            if stray := [name for name in values if name in ("bcl", *NAMES)]:
+                raise InputError(f"{stray[0]} belongs under [parameters], or under [axes] to sweep it")
             require_known("key", values, (field.name for field in dataclasses.fields(cls)))
             return cls(**values)
         except InputError as error:

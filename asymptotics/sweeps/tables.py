@@ -31,9 +31,15 @@ _WORDS: dict[str, Callable[[int], str]] = {
 
 
 def percent_error(result: "SweepResult", model: str, index: Any = ()) -> NDArray[np.float64]:
-    """|ODE - map| in the mean APD of the last cycle, in per cent of the ODE's."""
-    ode, own = (result.array(name, "mean_apd", index) for name in ("ode", model))
-    return 100 * np.abs(ode - own) / ode
+    """|ODE - map| in the last cycle's shortest or longest APD, in per cent of the ODE's mean APD.
+
+    The worse of the two counts, since a mean would hide the size of an alternation.
+    """
+    shortest, longest = (
+        np.abs(result.array("ode", name, index) - result.array(model, name, index))
+        for name in ("min_apd", "max_apd")
+    )
+    return 100 * np.maximum(shortest, longest) / result.array("ode", "mean_apd", index)
 
 
 def rhythms_differ(ode: NDArray[Any], other: NDArray[Any]) -> NDArray[np.bool_]:
