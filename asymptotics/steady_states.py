@@ -12,7 +12,7 @@ from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
 from ionic.compiling import thread_count
-from ionic.errors import InputError, SimulationError, as_count
+from ionic.errors import InputError, SimulationError, as_count, as_positive
 from ionic.model import Model, Population
 from ionic.orbits import find_orbits, multiplier_columns
 from ionic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
@@ -113,16 +113,12 @@ def _checked_models(models: Model | Sequence[Model]) -> list[Model]:
 
 
 def _checked_bcls(bcl: ArrayLike) -> Floats:
-    try:
-        values = np.atleast_1d(bcl)
-    except ValueError:
-        values = np.array(None)
-    if values.ndim != 1 or values.dtype.kind not in "iuf":
-        raise InputError("bcl must be a number or a flat list of numbers, in ms")
-    as_count("the number of BCLs", len(values), MAX_BCLS)
-    if (wrong := values[~((values > 0) & (values <= MAX_INTERVAL))]).size:
-        raise InputError(f"bcl must be positive and at most {MAX_INTERVAL:g} ms, not {wrong[0]:g}")
-    return values.astype(float)
+    given = np.atleast_1d(np.asarray(bcl, dtype=object))
+    as_count("the number of BCLs", len(given), MAX_BCLS)
+    values = np.array([as_positive("bcl", value) for value in given])
+    if values.max() > MAX_INTERVAL:
+        raise InputError(f"bcl must be at most {MAX_INTERVAL:g} ms, not {values.max():g}")
+    return values
 
 
 def _down_and_up(single: Population, bcls: Floats) -> tuple[Settled, Settled]:
