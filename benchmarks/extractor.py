@@ -1,8 +1,7 @@
-"""The extractor's speed and accuracy on simulated recordings, against ap_features, and the speed of reading."""
+"""The extractor's accuracy and speed on simulated recordings, against ap_features; the reader's speed."""
 
-import contextlib
 import importlib.util
-import io
+import logging
 import tempfile
 import time
 import warnings
@@ -35,7 +34,7 @@ def peer(made: Recording, filtered: bool = False) -> np.ndarray:
     """ap_features with its default settings, or after its median filter."""
     import ap_features
 
-    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+    with warnings.catch_warnings(action="ignore"):
         trace = ap_features.Beats(made.v, made.time)
         trace = trace.filter(kernel_size=21) if filtered else trace
         return np.array([beat.apd(PERCENT) for beat in trace.beats])
@@ -65,6 +64,7 @@ def main() -> None:
     methods = {"ours": ours}
     if importlib.util.find_spec("ap_features"):
         methods |= {"ap_features": peer, "with its filter": lambda made: peer(made, filtered=True)}
+        logging.disable(logging.WARNING)  # it warns of every beat that it cannot measure
     else:
         print("ap_features is missing, so there is no comparison; pip install ap_features")
 

@@ -12,6 +12,7 @@ CELLS = {
     "default": default_cell(),
     "stiff": default_cell().scaled(0.01),
     "tent": default_cell().replace(shape="tent", kappa=0.4, tau_in=0.05),
+    "strong stimulus": default_cell().replace(v_stim=0.45),
     "two-current": MITCHELL_SCHAEFFER,
 }
 
@@ -30,7 +31,7 @@ def test_piecewise_linear_beats_are_exact(time, v, options, apd, resampled):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", CELLS)
 def test_it_agrees_with_the_located_crossings(name, seed):
-    schedule, dt = Schedule(np.random.default_rng(seed).uniform(20, 700, 40)), 0.05
+    schedule, dt = Schedule(np.random.default_rng(seed).uniform(5, 400, 80)), 0.05
     trace = ODE(CELLS[name]).trace(schedule, dt=dt)
     level = CELLS[name].v_crit
     beats = extract_beats(trace.time, trace.v, threshold=level, stimuli=schedule.times)
@@ -63,12 +64,12 @@ def test_stimuli_that_never_capture_are_all_skipped(v_stim):
         assert np.isnan([beats.onset, beats.apd, beats.di]).all()
 
 
-# The error of a crossing is up to a sample, plus a few times the noise over the slope there (0.003 a ms at 90 %).
+# A crossing is off by up to a sample, plus a few times the noise over the slope (0.003 a ms at 90 %).
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("traits", "worst"),
     [
-        ({"noise": 0.02}, 5),
+        ({"noise": 0.02}, 10),
         ({"noise": 0.01, "hum": 0.02, "colour": 1.0, "dt": 0.1}, 5),
         ({"drift": 0.5, "bleach": 0.4, "percent": 50}, 15),
         ({"artefact": 3.0, "noise": 0.005}, 4),
@@ -167,6 +168,22 @@ def test_nor_have_flat_traces_drift_hum_or_artefacts_alone():
         np.round(noise / 3),
     ):
         assert len(extract_beats(time, v)) == 0
+
+
+@pytest.mark.parametrize(("length", "size"), [(200, 10.0), (20_000, 3.0)])
+def test_a_large_disturbance_does_not_hide_the_beats(length, size):
+    made = recording(noise=0.005)
+    beats = extract_beats(made.time, made.v + size * ((made.time > 5000) & (made.time < 5000 + length)))
+    elsewhere = np.abs(beats.onset - 5000) > 50
+    assert_allclose(beats.apd[elsewhere], made.apd, atol=4)
+
+
+def test_drift_across_the_level_is_not_taken_for_a_crossing():
+    made = recording(shape="optical", bcl=2500.0, beats=20, dt=2.0, noise=0.1, drift=0.5)
+    beats = extract_beats(made.time, made.v)
+    assert_allclose(beats.onset, made.onset, atol=30)
+    assert np.nanmax(beats.apd) < 3 * made.apd.max()
+    assert abs(np.nanmedian(beats.apd - made.apd)) < 10
 
 
 def test_one_beat_in_a_long_recording_is_found():

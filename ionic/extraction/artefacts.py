@@ -22,7 +22,7 @@ class _Limits(NamedTuple):
     noise: float  # the fall that noise could account for
 
 
-def remove_artefacts(v: Floats, scales: Survey) -> int:
+def remove_artefacts(v: Floats, scales: Survey, downward: bool) -> int:
     """Cut the spikes off `v`, in place, and count them. No other sample changes."""
     if scales.brief or not scales.even:
         return 0
@@ -32,7 +32,7 @@ def remove_artefacts(v: Floats, scales: Survey) -> int:
     height = max(_HEIGHT * scales.amplitude, _NOISE_HEIGHT * scales.noise)
     # Upward spikes go first, or the gap between one and the upstroke would pass for a downward spike.
     limits = _Limits(reach, lag, height, fall, max(scales.amplitude, height), _NOISE_FALL * scales.noise)
-    return sum(_cut_spikes(v, sign, limits) for sign in (1.0, -1.0))
+    return sum(_cut_spikes(v, sign, limits) for sign in ((1.0, -1.0) if downward else (1.0,)))
 
 
 @kernel

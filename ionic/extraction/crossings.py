@@ -8,10 +8,14 @@ from ionic.arrays import Floats, Records
 from ionic.compiling import inlined, kernel
 from ionic.extraction.upstrokes import RECOVERED
 
-_REST_WINDOW = 40.0  # ms
+_REST_WINDOW = 100.0  # ms
 _REST_POINTS = 21
 _FOOT_SLOPE = 1e-3  # of the beat's height, a ms
 _NOISE_BAND = 5.0  # standard deviations
+# In ms: so long under the level is no longer noise or a notch.
+_PATIENCE_BEFORE, _PATIENCE_AFTER = 10.0, 60.0
+# A crossing further from its beat than both of these is the baseline's: a time in ms, and a number of widths.
+_LONGEST_TAIL, _WIDTHS_OF_TAIL = 300.0, 2.0
 
 
 def rests(time: Floats, v: Floats, beats: Records) -> Floats:
@@ -39,6 +43,9 @@ def crossings(
     onsets, ends = np.empty((2, len(beats)))
     bands = _NOISE_BAND * max(raw_noise, noise), _NOISE_BAND * noise
     _find_crossings(time, raw, smooth, beats, levels, np.minimum(levels, recovered), bands, onsets, ends)
+    rise, over = time[beats["rise"] - 1], time[beats["over"]]
+    tail = np.maximum(_WIDTHS_OF_TAIL * (over - rise), _LONGEST_TAIL)
+    onsets[onsets < rise - _LONGEST_TAIL] = ends[ends > over + tail] = np.nan
     return onsets, ends
 
 
@@ -78,13 +85,17 @@ def _find_crossings(
         start = beat.rise
         while start < beat.peak and raw[start] < level:
             start += 1
-        onsets[n] = _crossing(time, raw, start, earliest, level, lows[n] - bands[0])[0]
+        onsets[n] = _crossing(time, raw, start, earliest, level, lows[n] - bands[0], _PATIENCE_BEFORE)[0]
         latest = beats[n + 1].rise - 1 if n + 1 < len(beats) else len(time) - 1
-        ends[n], earliest = _crossing(time, smooth, beat.peak, latest, level, lows[n] - bands[1])
+        ends[n], earliest = _crossing(
+            time, smooth, beat.peak, latest, level, lows[n] - bands[1], _PATIENCE_AFTER
+        )
 
 
 @inlined
-def _crossing(time: Floats, v: Floats, start: int, stop: int, level: float, low: float) -> tuple[float, int]:
+def _crossing(
+    time: Floats, v: Floats, start: int, stop: int, level: float, low: float, patience: float
+) -> tuple[float, int]:
     """Where `v` goes under `level`, on the way from sample `start` to `stop` or until it is under `low`.
 
     Of several crossings it is the one that leaves the most time on the proper side of the level. So noise
@@ -98,7 +109,7 @@ def _crossing(time: Floats, v: Floats, start: int, stop: int, level: float, low:
         if v[i] >= level > v[j] and score > best:
             best, before = score, i
             where = time[i] + (time[j] - time[i]) * (v[i] - level) / (v[i] - v[j])
-        if v[j] < low:
+        if v[j] < low or score < best - patience:
             break
         score += abs(time[j] - time[i]) * (1 if v[j] >= level else -1)
     return where, before

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ionic.arrays import Floats
+from ionic.arrays import Floats, Records
 from ionic.beats import BeatTable, Flag
 from ionic.errors import InputError, as_number, require_known
 from ionic.extraction.artefacts import remove_artefacts
@@ -70,34 +70,38 @@ def measure(
     require_known("polarity", [polarity], POLARITIES)
     t, raw, holes = usable_samples(time, voltage)
     scales = survey(t, raw)
-    sign = -1 if polarity == "down" or (polarity == "auto" and scales.inverted) else 1
+    simulated = not scales.noise and _on_the_cells_scale(raw, threshold, stimuli)
+    if polarity == "auto":
+        polarity = "down" if scales.inverted and not simulated else "up"
+    sign = 1 if polarity == "up" else -1
     if sign < 0:
         np.negative(raw, out=raw)
-    artefacts = remove_artefacts(raw, scales)
+    # A stiff cell's shortest DIs look like downward spikes.
+    artefacts = remove_artefacts(raw, scales, downward=not simulated)
     v, width = smoothed(t, raw, scales)
+    smoothing = width * scales.step if width > 1 else 0.0
 
     found, noise = find_upstrokes(t, v, scales, width)
     if threshold is not None:
         found = found[v[found["peak"]] >= sign * threshold]
-    if not scales.noise and _on_the_cells_scale(v, threshold, stimuli):
-        found = found[v[found["peak"]] > _EXCITED]
-    peak, rest = v[found["peak"]], rests(t, v, found)
-    level = np.full(len(found), sign * (threshold or 0.0))
-    if percent is not None:
-        level = peak - percent / 100 * (peak - rest)
-    onset, end = crossings(t, raw, v, found, level, noise, scales.noise)
-    if percent is not None and len(found) and _starts_on_the_upstroke(t, v, found, rest[0]):
-        onset[0] = end[0] = level[0] = math.nan
-
-    beats = _table(onset, end, _gaps(t, holes, scales))
-    smoothing = width * scales.step if width > 1 else 0.0
-    if stimuli is not None:
-        ends_high = threshold is not None and v[-1] >= sign * threshold
-        beats, level = _by_stimulus(beats, level, t[found["rise"]] + smoothing / 2, stimuli, t, ends_high)
-    inside = bool(len(found) and v[0] > (rest[0] + peak[0]) / 2)
-    return Extraction(
-        beats, sign * level, percent, "up" if sign > 0 else "down", smoothing, artefacts, inside
+    if simulated and sign > 0:
+        found = _as_the_cell_counts(v, found, threshold)
+    level = (
+        np.full(len(found), sign * (threshold or 0.0)) if percent is None else _levels(t, v, found, percent)
     )
+    onset, end = crossings(t, raw, v, found, level, noise, scales.noise)
+    beats = _table(onset, end, _gaps(t, holes, scales))
+
+    if stimuli is not None:
+        # Noise can put an onset before its stimulus. Without noise, interpolation can, by under a sample.
+        rises = t[found["rise"]] + smoothing / 2
+        rises = (
+            rises if scales.noise else np.fmin(rises, t[np.searchsorted(t, np.nan_to_num(onset, nan=t[-1]))])
+        )
+        ends_high = threshold is not None and v[-1] >= sign * threshold
+        beats, level = _by_stimulus(beats, level, rises, stimuli, t, ends_high)
+    inside = bool(len(found) and v[0] > (found["base"][0] + v[found["peak"][0]]) / 2)
+    return Extraction(beats, sign * level, percent, polarity, smoothing, artefacts, inside)
 
 
 def checked_definition(threshold: float | None, percent: float | None) -> tuple[float | None, float | None]:
@@ -117,12 +121,27 @@ def checked_definition(threshold: float | None, percent: float | None) -> tuple[
 
 
 def _on_the_cells_scale(v: Floats, threshold: float | None, stimuli: ArrayLike | None) -> bool:
-    """Whether v rests at 0 and has no unit. If no stimulus captures, nothing else tells bumps from beats."""
+    """Whether v rests at 0 and has no unit. Then the cell's own definition of a beat applies."""
     plausible = stimuli is not None if threshold is None else _LOWEST_V_CRIT <= threshold < _EXCITED
     return plausible and abs(v.min()) < 1e-6
 
 
-def _starts_on_the_upstroke(time: Floats, v: Floats, found: NDArray[np.void], rest: float) -> bool:
+def _as_the_cell_counts(v: Floats, found: Records, threshold: float | None) -> Records:
+    """A beat passes v = 0.5, and goes on until v falls through the threshold."""
+    found = found[v[found["peak"]] > _EXCITED]
+    if threshold is None or len(found) == 0:
+        return found
+    return found[np.r_[True, np.minimum.reduceat(v, found["peak"])[:-1] < threshold]]
+
+
+def _levels(time: Floats, v: Floats, found: Records, percent: float) -> Floats:
+    peak, rest = v[found["peak"]], rests(time, v, found)
+    if len(found) and _starts_on_the_upstroke(time, v, found, rest[0]):
+        rest[0] = math.nan
+    return peak - percent / 100 * (peak - rest)
+
+
+def _starts_on_the_upstroke(time: Floats, v: Floats, found: Records, rest: float) -> bool:
     """Whether the first beat has no rest before it: it comes at once, and falls far below its start."""
     rise, peak = found["rise"][0], found["peak"][0]
     after = v[peak : found["rise"][1] if len(found) > 1 else len(v)]

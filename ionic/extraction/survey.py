@@ -16,7 +16,8 @@ _FEWEST_FOR_NOISE = 50
 # Shares of the amplitude.
 _NOISE_FREE, _QUIET_EXCERPT, _MOST_DRIFT, _TALLEST_ARTEFACT = 1e-4, 0.15, 4.0, 50.0
 _RESTLESS = 0.02  # the share of samples at which a noisy trace turns, at least
-_DECIDEDLY_STEEPER = 1.3
+_DECIDEDLY_STEEPER, _AGREEMENT = 1.3, 0.6
+_NOISE_RANGE = 10.0  # standard deviations
 # The lower quartile of |x - 2y + z| for independent standard normal x, y and z.
 _QUARTILE = 0.3186 * 6**0.5
 
@@ -45,22 +46,15 @@ def survey(time: Floats, v: Floats) -> Survey:
     spacing = step if even else 1.0
     rows = excerpts(time, v, spacing, even)
     outline, outline_step = _outline(rows, spacing)
-    span = max(round(_UPSTROKE / outline_step), 2)
-    swings = ndimage.maximum_filter1d(outline, span) - ndimage.minimum_filter1d(outline, span)
-    amplitude = _usual(swings.max(axis=1))
-    drift, spikes = _usual(np.ptp(outline, axis=1)), _usual(np.ptp(rows, axis=1))
-    if drift > _MOST_DRIFT * amplitude or spikes > _TALLEST_ARTEFACT * amplitude:
-        amplitude = 0.0
+    noise = noise_of(rows, round(NOISE_LAG / spacing))
+    amplitude = _amplitude(rows, outline, outline_step, noise)
     if not even:
         return Survey(step, even, False, amplitude, False)
-
-    lag = min(max(round(_STEEPEST / outline_step), 1), outline.shape[1] - 1)
-    strokes = ndimage.uniform_filter1d(outline[:, lag:] - outline[:, :-lag], max(lag // 2, 1))
-    inverted = _usual(-strokes.min(axis=1)) > _DECIDEDLY_STEEPER * _usual(strokes.max(axis=1)) > 0
-    noise = noise_of(rows, round(NOISE_LAG / step)) if noise_of(rows, 1) > _NOISE_FREE * amplitude else 0.0
-    if not noise and _is_restless(rows):  # noise under a digitiser's step shows only as flicker
+    if noise_of(rows, 1) <= _NOISE_FREE * amplitude:
+        # Noise under a digitiser's step shows only as flicker.
         changes = np.abs(np.diff(rows))
-        noise = float(changes[changes > 0].min()) / 3
+        noise = float(changes[changes > 0].min()) / 3 if _is_restless(rows) else 0.0
+    inverted = _points_down(outline, outline_step, noise)
     return Survey(step, even, False, amplitude, inverted, noise if noise > _NOISE_FREE * amplitude else 0.0)
 
 
@@ -109,9 +103,30 @@ def _outline(rows: Floats, spacing: float) -> tuple[Floats, float]:
     return medians[:, : medians.shape[1] - half], block * spacing
 
 
-def _usual(sizes: Floats) -> float:
-    """The size that is usual in the excerpts in which something happens."""
-    if sizes.max() <= 0:
+def _amplitude(rows: Floats, outline: Floats, step: float, noise: float) -> float:
+    span = max(round(_UPSTROKE / step), 2)
+    swings = ndimage.maximum_filter1d(outline, span) - ndimage.minimum_filter1d(outline, span)
+    amplitude = _usual(swings.max(axis=1), noise)
+    drift, spikes = (_usual(np.ptp(values, axis=1), noise) for values in (outline, rows))
+    return amplitude if drift <= _MOST_DRIFT * amplitude and spikes <= _TALLEST_ARTEFACT * amplitude else 0.0
+
+
+def _points_down(outline: Floats, step: float, noise: float) -> bool:
+    lag = min(max(round(_STEEPEST / step), 1), outline.shape[1] - 1)
+    strokes = ndimage.uniform_filter1d(outline[:, lag:] - outline[:, :-lag], max(lag // 2, 1))
+    steepest = np.array([strokes.max(axis=1), -strokes.min(axis=1)])
+    usual = _usual(steepest.max(axis=0), noise)
+    # Quiet excerpts have no say, and a large disturbance little more than a beat.
+    up, down = np.linalg.norm(np.clip(steepest[:, steepest.max(axis=0) > usual / 2], 0, 2 * usual), axis=1)
+    return bool(down > _DECIDEDLY_STEEPER * up)
+
+
+def _usual(sizes: Floats, noise: float) -> float:
+    """The size that most excerpts agree on or, if most are quiet, the one that is usual in the others."""
+    lower, middle, largest = np.quantile(sizes, [0.25, 0.5, 1])
+    if largest <= 0:
         return 0.0
-    sizes = sizes[sizes >= _QUIET_EXCERPT * sizes.max()]
+    if lower > _AGREEMENT * middle and middle > max(_NOISE_RANGE * noise, largest / _TALLEST_ARTEFACT):
+        return float(middle)
+    sizes = sizes[sizes >= _QUIET_EXCERPT * largest]
     return weighted_median(sizes, sizes)

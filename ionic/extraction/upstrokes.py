@@ -9,14 +9,14 @@ from ionic.compiling import inlined, kernel
 from ionic.extraction.smoothing import noise_left
 from ionic.extraction.survey import NOISE_LAG, Survey, excerpts, noise_of, weighted_median
 
-# Shares of the usual amplitude. Without noise a beat must get half way up, as in the cell's own definition.
-_RISE, _RISE_NOISE_FREE = 0.4, 0.5
+# Shares of the usual amplitude.
+_RISE = 0.4
 _RISE_WITHIN_A_BEAT = 0.55  # anything less is a dome or an afterdepolarisation
 _DRIFT = 1e-3  # a ms: a slower rise is the baseline's
 RECOVERED = 1 / 3  # of its own height: a beat is over when it is back down to here
 # In ms.
 _REFRACTORY = 100.0
-_SHORTEST_BEAT, _LONGEST_ARTEFACT = 6.0, 12.0
+_SHORTEST_BEAT, _LONGEST_ARTEFACT = 6.0, 20.0
 # How many times as tall as the noise the beats must be: before smoothing, after it, and on their own scale.
 _OVER_RAW_NOISE, _OVER_NOISE, _OVER_ROUGHNESS = 2.0, 7.0, 11.0
 
@@ -54,7 +54,7 @@ def _beats(time: Floats, v: Floats, scales: Survey, amplitude: float) -> Records
     found = np.empty(len(v) // 2 + 1, UPSTROKE)
     if amplitude <= 1e-12 * abs(v[0]):  # flat, but for rounding
         return found[:0]
-    found = found[: _scan(time, v, amplitude, _RISE if scales.noise else _RISE_NOISE_FREE, found)]
+    found = found[: _scan(time, v, amplitude, found)]
     if scales.brief or len(found) == 0:
         return found.copy()
     widths = _widths(time, found)
@@ -70,12 +70,12 @@ def _widths(time: Floats, found: Records) -> Floats:
 
 
 @kernel
-def _scan(time: Floats, v: Floats, amplitude: float, rise: float, found: Records) -> int:
+def _scan(time: Floats, v: Floats, amplitude: float, found: Records) -> int:
     """Follow a floor that lies under the trace but can climb only slowly. A beat leaves it behind."""
     count, i, floor = 0, 1, v[0]
     while i < len(v):
         floor = min(floor + _DRIFT * amplitude * min(time[i] - time[i - 1], _REFRACTORY), v[i])
-        if v[i] - floor < rise * amplitude:
+        if v[i] - floor < _RISE * amplitude:
             i += 1
         elif count == len(found):
             break
