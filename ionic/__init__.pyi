@@ -6,6 +6,8 @@ from .errors import InputError as InputError
 from .errors import RestitutionError as RestitutionError
 from .errors import SimulationError as SimulationError
 from .extraction.extractor import extract_beats as extract_beats
+from .many import ManyBeats as ManyBeats
+from .many import pace_many as pace_many
 from .model import Model as Model
 from .ode import ODE as ODE
 from .orbits import Orbit as Orbit

@@ -29,12 +29,12 @@ _IMPORT = re.compile(r"^from ((?:ionic|mapping|asymptotics)[\w.]*) import (\w+)?
 
 def inlined(function: Function) -> Function:
     """A plain Python function that kernels may call too, at no cost."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
     """An entry point to compiled code. It releases the GIL, and fills arrays that its caller allocates."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     if is_jitted(compiled):
         # numba raises RuntimeError where it has no folder to write to; then every run compiles.
         with contextlib.suppress(RuntimeError):

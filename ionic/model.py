@@ -1,7 +1,7 @@
 """The one interface of the ODE and the maps: a model takes a schedule and returns a beat table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -51,6 +51,10 @@ class Model(ABC):
         from ionic.orbits import find_orbit  # which builds on this module
 
         return find_orbit(self, bcl)
+
+    def _family(self) -> Hashable:
+        """What models must share to run together: everything that is not in their records."""
+        return type(self)
 
     def _precise(self) -> "Model":
         """The same equations, solved closely enough for finite differences."""

@@ -1,14 +1,16 @@
 """The cell's three ODEs as a model that can be paced."""
 
 import dataclasses
+import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ionic.arrays import Floats, Records, frozen
 from ionic.batch import Batch, empty_batch
+from ionic.beats import Flag
 from ionic.cell import Cell
 from ionic.errors import InputError, as_number, as_positive
 from ionic.model import Model, beat_table, checked_state, raise_on_failure, require_state
@@ -21,8 +23,12 @@ from ionic.trace import Trace
 
 DEFAULT_TOLERANCE = 1e-3
 TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-8, 0.1
-MAX_SAMPLES = 50_000_000
+MAX_SAMPLES = 20_000_000
 _ORBIT_TOLERANCE = 1e-7
+_TIGHTENING = 30
+_CLOSEST = 1e-9  # rounding errors take over below this
+
+log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +57,7 @@ class ODE(Model):
         return self.cell.as_dict() | {"tolerance": self.tolerance}
 
     def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
-        """Like `pace`, with v, h and c every `dt` ms. The solver steps to each sample: none is interpolated."""
+        """Like `pace`, with v, h and c every `dt` ms. The solver steps to each sample."""
         batch = empty_batch(1, len(schedule), len(self.rest))
         batch.states[0, 0] = checked_state(self, state)
         count = schedule.duration / as_positive("dt", dt) * (1 + 1e-12) + 1
@@ -78,7 +84,28 @@ class ODE(Model):
                 f"an interval of {intervals.min():g} ms is shorter than the pulse, t_stim = "
                 f"{self.cell.t_stim:g} ms; intervals are in ms"
             )
-        integrate(self._records(), intervals, self.tolerance, batch, 1, samples)
+        tally = integrate(self._records(), intervals, self.tolerance, batch, 1, samples)
+        if tally.steepest > 1 or (batch.flag == Flag.SKIPPED).any():
+            self._settle(intervals, batch, samples)
+
+    def _settle(self, intervals: Floats, batch: Batch, samples: Records) -> None:
+        """Near block a beat can magnify the last one's error. Repeat the run more closely until it stands."""
+        cells, tolerance = self._records(), self.tolerance
+        while tolerance > _CLOSEST:
+            cruder, tolerance = batch.apd[0].copy(), tolerance / _TIGHTENING
+            integrate(cells, intervals, tolerance, batch, 1, samples)
+            # The error has shrunk about as the tolerance has; a third of that is counted on.
+            settled = np.isclose(batch.apd[0], cruder, 0, self.tolerance * _TIGHTENING / 3, equal_nan=True)
+            if settled.all():
+                return
+        log.warning(
+            "This run magnifies errors so much that APDs from stimulus %d on may be off by over %g ms.",
+            np.argmin(settled) + 1,
+            self.tolerance,
+        )
+
+    def _family(self) -> Hashable:
+        return type(self), self.tolerance
 
     def _precise(self) -> "ODE":
         return dataclasses.replace(self, tolerance=min(self.tolerance, _ORBIT_TOLERANCE))

@@ -41,7 +41,10 @@ def option_group(argument: str, build: Callable[..., Any], *options: Callable[[C
             values[argument] = build(**{name: values.pop(name) for name in names})
             return command(**values)
 
-        return functools.reduce(lambda decorated, option: option(decorated), reversed(options), run)
+        decorated: Command = run
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
 
     return decorate
 

@@ -20,6 +20,7 @@ from ionic.table import Table, format_value
 
 log = logging.getLogger(__name__)
 _WIDTH = 100
+_ROWS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,7 @@ class Output:
 
     def __post_init__(self) -> None:
         if self.out:
-            if self.out.suffix.lower() not in (".h5", ".hdf5", ".csv"):
-                raise InputError(f"--out takes a name that ends in .h5 or .csv, not {self.out}")
-            require_writable(self.out, self.overwrite)
+            require_result_path("--out", self.out, self.overwrite)
         if self.plot:
             require_figure_path(self.plot, self.overwrite)
 
@@ -43,11 +42,7 @@ class Output:
         """Store, draw and print `result`. A person sees its main table, the tables `also`, and `notes`."""
         main = next(iter(result.tables.values()))
         if self.out:
-            if self.out.suffix.lower() == ".csv":
-                write_file(self.out, format_csv(main).encode(), self.overwrite)
-            else:
-                result.save(self.out, overwrite=self.overwrite)
-            log.info("Wrote %s", self.out)
+            store(result, self.out, self.overwrite)
         if self.plot:
             save_figure(next(iter(draw(result).values())), self.plot, overwrite=self.overwrite)
             log.info("Wrote %s", self.plot)
@@ -62,12 +57,29 @@ class Output:
         click.echo("\n\n".join(part for part in parts if part))
 
 
+def require_result_path(option: str, path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in (".h5", ".hdf5", ".csv"):
+        raise InputError(f"{option} takes a name that ends in .h5 or .csv, not {path}")
+    require_writable(path, overwrite)
+
+
+def store(result: Result, path: Path, overwrite: bool) -> None:
+    """All of `result` as HDF5, or its main table as CSV."""
+    if path.suffix.lower() == ".csv":
+        write_file(path, format_csv(next(iter(result.tables.values()))).encode(), overwrite)
+    else:
+        result.save(path, overwrite=overwrite)
+    log.info("Wrote %s", path)
+
+
 def format_csv(table: Table) -> str:
     """Every digit, and an empty field where there is no value."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_as_text, table))
-    writer.writerows(zip(*map(_csv_fields, table.values()), strict=True))
+    for first in range(0, table.rows, _ROWS_AT_ONCE):
+        columns = (_csv_fields(values[first : first + _ROWS_AT_ONCE]) for values in table.values())
+        writer.writerows(zip(*columns, strict=True))
     return text.getvalue()
 
 

@@ -1,10 +1,12 @@
 """restitution pace"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from asymptotics.commands import _options as options
+from ionic.errors import InputError
 
 if TYPE_CHECKING:
     from asymptotics.commands._output import Output
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 @options.state_option
 @options.setup_options
 @options.tolerance_option
+@click.option("--trace", "trace_file", type=options.FILE, help="Store the ODE's v, h and c (.h5 or .csv).")
+@click.option("--dt", type=float, metavar="MS", help="The time between the trace's samples.  [default: 0.1]")
 @options.output_options
 def command(
     model: str,
@@ -25,10 +29,21 @@ def command(
     state: list[float] | None,
     setup: "Setup",
     tolerance: float,
+    trace_file: Path | None,
+    dt: float | None,
     output: "Output",
 ) -> None:
     """Pace one model on one schedule, and print its beats."""
+    from asymptotics.commands._output import require_result_path, store
     from asymptotics.models import make_model
-    from asymptotics.pacing import pace
+    from asymptotics.pacing import pace, trace
 
-    output.deliver(pace(make_model(model, setup, tolerance), schedule, state=state))
+    made = make_model(model, setup, tolerance)
+    if trace_file:
+        require_result_path("--trace", trace_file, output.overwrite)
+        if output.out and output.out.resolve() == trace_file.resolve():
+            raise InputError("--trace and --out name the same file; give each its own")
+        store(trace(made, schedule, state, 0.1 if dt is None else dt), trace_file, output.overwrite)
+    elif dt is not None:
+        raise InputError("--dt spaces the samples of --trace; the solver chooses its own steps")
+    output.deliver(pace(made, schedule, state=state))

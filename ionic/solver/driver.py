@@ -1,20 +1,26 @@
 """The solver's loop: a step in all lanes, then a scalar pass over the few that met an event."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
 from ionic.compiling import inlined, kernel
-from ionic.solver.control import advance
 from ionic.solver.events import Job, serve, start_cell
 from ionic.solver.lanes import SAMPLE, new_workspace
 from ionic.solver.simd import bits, load
+from ionic.solver.stepping import advance
 
 NO_SAMPLES = np.empty(0, SAMPLE)
 # Compiled code cannot be interrupted, so it returns to Python about every tenth of a second.
 _STEPS_A_CALL = 200_000
-TUNE = np.array([0.3, 0.01, 0.3, 0.1, 0.3, 0.3, 0.3, 1.0, 0.3, 1e-3, 2.5, 2.5, 0, 0, 0, 0])
+
+
+class Tally(NamedTuple):
+    steps: int  # each taken by all lanes together
+    steepest: float  # the largest factor by which one beat passed on the timing error of the last
 
 
 def integrate(
@@ -24,31 +30,28 @@ def integrate(
     batch: Batch,
     width: int,
     samples: Records = NO_SAMPLES,
-) -> int:
-    """Fill `batch` (and `samples`), `width` cells at a time. Returns how many steps the lanes took together."""
+) -> Tally:
+    """Fill `batch` (and `samples`), `width` cells at a time."""
     job = Job(cells, intervals, tolerance, samples, batch)
-    steps = 0
+    memory, runs, regions = new_workspace(width)
     # The two kinds of pump run apart, so that no cell's rounding depends on its neighbours.
-    for nonlinear, chosen in ((None, cells["pump_power"] == 1), (True, cells["pump_power"] != 1)):
-        members = np.flatnonzero(chosen)
-        if len(members):
-            workspace = new_workspace(width)
-            workspace[0]["tune"] = TUNE
-            while taken := work(job, members, *workspace, nonlinear):
-                steps += taken
-                if taken < _STEPS_A_CALL:
-                    break
-    return steps
+    linear = cells["pump_power"] == 1
+    for nonlinear, members in ((None, np.flatnonzero(linear)), (True, np.flatnonzero(~linear))):
+        memory["next_member"] = 0
+        while len(members) and work(job, members, memory, runs, regions, nonlinear):
+            pass
+    return Tally(int(memory["steps"][0]), float(memory["steepest"][0]))
 
 
 @kernel
 def work(
     job: Job, members: Records, memory: Records, runs: Records, regions: Records, nonlinear: bool | None
-) -> int:
-    """Go on from where the last call stopped. Returns the number of steps taken."""
+) -> bool:
+    """Go on from where the last call stopped. Returns whether any work is left."""
     lanes = memory[0]
+    pause = lanes.steps + _STEPS_A_CALL
     waiting = bits(load(lanes.busy) <= 0.0)
-    for steps in range(_STEPS_A_CALL):
+    while True:
         while waiting:
             lane = trailing_zeros(waiting)
             waiting &= waiting - 1
@@ -56,12 +59,11 @@ def work(
             while lanes.busy[lane] or _refill(job, members, lanes, lane, run, regions[lane]):
                 if serve(job, lanes, lane, run, regions[lane]):
                     break
-        if bits(load(lanes.busy) > 0.0) == 0:
-            return steps
-        if steps == _STEPS_A_CALL - 1:
-            break
+        busy = bits(load(lanes.busy) > 0.0) != 0
+        if not busy or lanes.steps == pause:
+            return busy
         waiting = advance(lanes, job.tolerance, nonlinear)
-    return _STEPS_A_CALL
+        lanes.steps += 1
 
 
 @inlined

@@ -6,8 +6,9 @@ The kinks in v cut the voltage axis into regions. Within one, with x = s(v) - s0
     dh/dt = opening - h (gate + gate_slope x)
     dc/dt = charging max(dv/dt, 0) - pump c^pump_power
 
-A step never changes formula. It carries z = (change of c) - q v in place of c, with q = charging while v rises
-and 0 while it falls. That takes dv/dt out of the third equation, and each upstroke brings in exactly epsilon.
+A step never changes formula. It carries z = (change of c) - q v in place of c, with q = charging while v
+rises and 0 while it falls. That takes dv/dt out of the third equation, and each upstroke brings in exactly
+epsilon.
 """
 
 import math
@@ -22,7 +23,7 @@ from ionic.solver.simd import load, maximum, minimum, where
 
 MAX_REGIONS = 6
 # A kink counts as crossed once v is past it by this fraction, so that rounding cannot cross it back.
-SLACK = 1e-9
+SLACK = 1e-13
 
 # x = x0 + x1 v + x2 v^2. A step that takes v beyond `low` or `high` has left the region.
 COEFFICIENTS = (
@@ -135,7 +136,7 @@ def _x(lanes: Records, v: Real) -> Real:
     return load(lanes.x0) + v * (load(lanes.x1) + v * load(lanes.x2))
 
 
-# `nonlinear` is None or True. numba compiles each case on its own, so the linear pump pays nothing for powers.
+# `nonlinear` is None or True. numba compiles each case apart, so the linear pump pays nothing for powers.
 
 
 @inlined

@@ -69,6 +69,7 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
         old, new = run.region, run.region + (1 if rose else -1)
         _restart_steps(lanes, lane, run, new, ROSE if rose else FELL)
         enter_region(lanes, lane, regions[new])
+        _watch_slope(cell, lanes, lane, run, regions[old], regions[new])
         if not _follow_beat(job.batch, run, lanes.t[lane], regions[old], regions[new]):
             return _finish(job, lanes, lane, run, Status.SELF_EXCITED)
 
@@ -113,12 +114,13 @@ def _restart_steps(lanes: Records, lane: int, run: Records, region: int, cause: 
     """The formula changes. Beats resemble each other, so start with the step that suited here last time."""
     if lanes.first_dt[lane] > 0:
         run.first_dt[run.region, run.cause] = lanes.first_dt[lane]
-    if cause + run.cause == ROSE + FELL:
+    if cause + run.cause == ROSE + FELL and run.steps_left - lanes.steps_left[lane] <= 2:
         # Straight back across a kink. If interpolation error did that, shorter steps end it.
         lanes.dt[lane] *= 0.25
     elif run.first_dt[region, cause] > 0:
         lanes.dt[lane] = run.first_dt[region, cause]
     run.region, run.cause, lanes.first_dt[lane] = region, cause, 0.0
+    run.steps_left = lanes.steps_left[lane]
 
 
 @inlined
@@ -141,6 +143,15 @@ def _follow_beat(batch: Batch, run: Records, t: float, old: Records, new: Record
             batch.flag[member, run.owner] = Flag.BEAT
             batch.apd[member, run.owner] = t - run.onset
     return True
+
+
+@inlined
+def _watch_slope(cell: Records, lanes: Records, lane: int, run: Records, old: Records, new: Records) -> None:
+    """A beat that ends late by e leaves h low by e times its opening rate, and the next shorter to match."""
+    if new.active and not old.active:
+        run.opening, lanes.closing[lane] = (1 - lanes.h[lane]) / cell.tau_open, 0.0
+    elif old.active and not new.active and run.is_beat and not math.isnan(run.last_end):
+        lanes.steepest = max(lanes.steepest, run.opening / lanes.closing[lane])
 
 
 @inlined

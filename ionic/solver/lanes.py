@@ -3,11 +3,15 @@
 import functools
 
 import numpy as np
+from numba.core import config
+from numba.core.codegen import get_host_cpu_features
 
 from ionic.arrays import Records
 from ionic.solver.equations import COEFFICIENTS, MAX_REGIONS, REGION
 
-WIDTH = 16
+# Two registers' worth of lanes, so that the processor has two independent chains of operations to work on.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
 _ALIGNMENT = 64
 
 # Why a lane's formula last changed.
@@ -24,6 +28,7 @@ _VECTOR_FIELDS = (
     "ideal_dt",  # log2 of the step that would just have met the tolerance last time
     "first_dt",  # the step proposed after the first one with this formula; 0 before that
     "steps_left",
+    "closing",  # the largest -dh/dt since v rose through v_crit
     "slow_rate",  # one over the longer closing time
     "h_floor",  # below this, the error of h counts as absolute
     "inward",
@@ -44,9 +49,11 @@ RUN = np.dtype(
         ("sample", np.int64),  # the next one to take
         ("region", np.int64),
         ("cause", np.int64),
+        ("steps_left", float),  # when the formula last changed
         ("owner", np.int64),  # the stimulus before v last rose through v_crit; -1 if v began above it
         ("latency", float),
         ("onset", float),
+        ("opening", float),  # dh/dt just before the onset
         ("is_beat", bool),  # whether v has gone on to pass 0.5
         ("last_end", float),
         ("first_dt", float, (MAX_REGIONS, 4)),  # by region and cause, from the last time there
@@ -72,4 +79,6 @@ def new_workspace(width: int) -> tuple[Records, Records, Records]:
 @functools.cache
 def _lanes_dtype(width: int) -> np.dtype:
     vectors = [(name, float, (width,)) for name in _VECTOR_FIELDS]
-    return np.dtype([*vectors, ("next_member", np.int64), ("tune", float, (16,))], align=True)
+    return np.dtype(
+        [*vectors, ("next_member", np.int64), ("steps", np.int64), ("steepest", float)], align=True
+    )

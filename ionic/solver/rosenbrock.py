@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ionic.arrays import Real, Records
 from ionic.compiling import inlined
-from ionic.solver.equations import Expansion, Jacobian, State, rates
+from ionic.solver.equations import Expansion, Jacobian, State, expand, jacobian, rates
 from ionic.solver.simd import bits, maximum, minimum, weighted_sum, where
 from ionic.solver.tableau import GAMMA, A, C, H
 
@@ -12,6 +12,29 @@ _MAX_ROOT_ITERATIONS = 50
 
 # The eight k_i of v, of h and of z.
 Stages = tuple[tuple[Real, ...], tuple[Real, ...], tuple[Real, ...]]
+
+
+class Dense(NamedTuple):
+    """One variable within a step: start + x (p1 + x (p2 + x (p3 + x p4))) for x from 0 to 1."""
+
+    start: Real
+    p1: Real
+    p2: Real
+    p3: Real
+    p4: Real
+
+
+class Step(NamedTuple):
+    """A step that has been tried. States are (v, h, z)."""
+
+    dt: Real
+    expansion: Expansion
+    start: State
+    rates: State  # at the start
+    growth: Real  # d(dv/dt)/dv at the start
+    stages: Stages  # the last estimates the error, and the one before it more crudely
+    end: State
+    voltage: Dense
 
 
 class Factors(NamedTuple):
@@ -41,10 +64,9 @@ def _solve(W: Factors, right: State) -> State:
 
 
 @inlined
-def step(
-    lanes: Records, start: Expansion, y: State, f: State, J: Jacobian, dt: Real, nonlinear: bool | None
-) -> tuple[State, State, Stages]:
-    """The state after `dt`, its estimated error, and the stages. `f` and `J` are taken at `y`."""
+def take_step(lanes: Records, dt: Real, nonlinear: bool | None) -> Step:
+    start, y, f = expand(lanes, nonlinear)
+    J = jacobian(lanes, start, y, nonlinear)
     per_dt = 1.0 / dt
     W = _factorise(J, per_dt)
     v, h, z = _solve(W, f)
@@ -56,17 +78,17 @@ def step(
     # From here on each stage corrects the one before.
     y5 = _stage_point(y, A[5], k4)
     k5 = _add_stage(k4, rates(lanes, start, y5, nonlinear), C[5], W, per_dt)
-    y6 = _plus(y5, (k5[0][-1], k5[1][-1], k5[2][-1]))
+    y6 = _plus_last(y5, k5)
     k6 = _add_stage(k5, rates(lanes, start, y6, nonlinear), C[6], W, per_dt)
-    y7 = _plus(y6, (k6[0][-1], k6[1][-1], k6[2][-1]))
+    y7 = _plus_last(y6, k6)
     k7 = _add_stage(k6, rates(lanes, start, y7, nonlinear), C[7], W, per_dt)
-    error = k7[0][-1], k7[1][-1], k7[2][-1]
-    return _plus(y7, error), error, k7
+    end = _plus_last(y7, k7)
+    return Step(dt, start, y, f, J.vv, k7, end, dense_output(y[0], end[0], k7[0]))
 
 
 @inlined
-def _plus(a: State, b: State) -> State:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+def _plus_last(y: State, k: Stages) -> State:
+    return y[0] + k[0][-1], y[1] + k[1][-1], y[2] + k[2][-1]
 
 
 @inlined
@@ -78,17 +100,7 @@ def _stage_point(y: State, a: tuple[float, ...], k: Stages) -> State:
 def _add_stage(k: Stages, f: State, c: tuple[float, ...], W: Factors, per_dt: Real) -> Stages:
     v, h, z = weighted_sum(None, c, k[0]), weighted_sum(None, c, k[1]), weighted_sum(None, c, k[2])
     v, h, z = _solve(W, (f[0] + per_dt * v, f[1] + per_dt * h, f[2] + per_dt * z))
-    return k[0] + (v,), k[1] + (h,), k[2] + (z,)  # noqa: RUF005 (numba joins tuples only with +)
-
-
-class Dense(NamedTuple):
-    """One variable within a step: start + x (p1 + x (p2 + x (p3 + x p4))) for x from 0 to 1."""
-
-    start: Real
-    p1: Real
-    p2: Real
-    p3: Real
-    p4: Real
+    return k[0] + (v,), k[1] + (h,), k[2] + (z,)
 
 
 @inlined

@@ -1,0 +1,78 @@
+"""Pacing many cells, or many maps, at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.arrays import Floats, frozen
+from ionic.batch import Batch
+from ionic.beats import BeatTable
+from ionic.compiling import thread_count
+from ionic.errors import InputError
+from ionic.model import Model, Population, beat_table, checked_state
+from ionic.schedule import Schedule
+from ionic.status import Status
+
+MAX_BEATS = 100_000_000  # about 5 GB
+
+
+@dataclass(frozen=True, eq=False)
+class ManyBeats:
+    """A row of `apd`, `di` and `flag` for each model, and its `status`. `beats[i]` is model i's beat table.
+
+    A model whose run failed has the flag FAILED, and no numbers, from there on.
+    """
+
+    apd: Floats
+    di: Floats
+    flag: NDArray[np.int8]
+    status: tuple[Status, ...]
+    _model: Model = field(repr=False)
+    _schedules: Sequence[Schedule] = field(repr=False)
+    _batch: Batch = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def __getitem__(self, index: int) -> BeatTable:
+        return beat_table(self._model, self._schedules[index], self._batch, index)
+
+
+def pace_many(
+    models: Sequence[Model],
+    schedule: Schedule | Sequence[Schedule],
+    *,
+    state: Sequence[float] | None = None,
+    threads: int | None = None,
+) -> ManyBeats:
+    """Pace `models` of one kind, on one schedule or on one each, in SIMD lanes and threads."""
+    models = list(models)
+    records = _records_of(models)
+    if isinstance(schedule, Schedule):
+        schedules, distinct = [schedule] * len(models), [schedule]
+    else:
+        schedules = distinct = list(schedule)
+    if len(schedules) != len(models) or not all(isinstance(each, Schedule) for each in distinct):
+        raise InputError(f"give one Schedule, or one for each of the {len(models)} models")
+    if len(set(map(len, distinct))) > 1:
+        raise InputError("the schedules must have the same number of stimuli")
+    if len(models) * len(distinct[0]) > MAX_BEATS:
+        raise InputError(f"pace_many holds at most {MAX_BEATS:,} beats in memory; use a sweep")
+    population = Population(models[0], records, thread_count(threads))
+    batch = population.run([each.intervals for each in distinct], checked_state(models[0], state))
+    status = tuple(map(Status, batch.status.tolist()))
+    return ManyBeats(
+        frozen(batch.apd), frozen(batch.di), frozen(batch.flag), status, models[0], schedules, batch
+    )
+
+
+def _records_of(models: list[Model]) -> np.recarray:
+    if not models or not all(isinstance(model, Model) for model in models):
+        raise InputError("pace_many takes a list of one or more models, such as [ODE(cell), ...]")
+    if len({model._family() for model in models}) > 1:
+        raise InputError("the models must be of one kind, and ODEs must have the same tolerance")
+    dtype = models[0]._records().dtype
+    joined = bytearray().join(model._records().tobytes() for model in models)  # np.concatenate is slow here
+    return np.frombuffer(joined, dtype).view(np.recarray)
