@@ -9,13 +9,17 @@ from asymptotics.setup import Setup
 from ionic.errors import InputError, require_known
 from ionic.model import Model, require_state
 from ionic.ode import DEFAULT_TOLERANCE, ODE
+from mapping.earlier import EARLIER_MAPS
 from mapping.paper import PaperMap
 
+# The models of a cell. The earlier maps have parameters of their own.
 MODEL_NAMES = ("ode", "paper", "limit", "corrected")
 
 
 def make_model(name: str, setup: Setup, tolerance: float = DEFAULT_TOLERANCE) -> Model:
-    require_known("model", [name], MODEL_NAMES)
+    require_known("model", [name], (*MODEL_NAMES, *EARLIER_MAPS))
+    if name in EARLIER_MAPS:
+        return setup._earlier_map(name)
     if name == "ode":
         return ODE(setup.cell(), tolerance=tolerance)
     if name == "paper":

@@ -16,14 +16,17 @@ from asymptotics.files import PathLike, write_file
 from ionic.arrays import Records
 from ionic.cell import FAST_TIMES, MITCHELL_SCHAEFFER, Cell
 from ionic.errors import InputError, as_positive, require_known
+from ionic.model import Model
 from ionic.parameters import find_faults, make_records, names_of
 from ionic.text import as_typed, read_text
+from mapping.earlier import EARLIER_MAPS, matched_parameters
 from mapping.paper import TABLE_1, PaperMap
 
 PRESETS = ("table-1", "mitchell-schaeffer")
 MAP_ONLY = ("a_max", "alpha")
 CELL_ONLY = ("tau_in", "kappa")
 NAMES = (*names_of(Cell), *MAP_ONLY, "delta", "preset")
+_EARLIER_NAMES = tuple(f"{model}.{name}" for model, kind in EARLIER_MAPS.items() for name in names_of(kind))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,14 +35,18 @@ class Setup:
 
     The names change the preset's cell, and the map follows from it. If `a_max` or `alpha` is among them they
     change the preset's map instead, and tau_in and kappa follow. `delta` then multiplies tau_in, tau_out and
-    t_stim.
+    t_stim. An earlier map's parameters bear its name, as in `fox.tau`.
     """
 
     values: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", dict(self.values))
-        check_names(self.values)
+        object.__setattr__(self, "values", _flattened(self.values))
+        dotted = [name for name in self.values if "." in str(name)]
+        require_known("parameter", dotted, _EARLIER_NAMES)
+        check_names({name: value for name, value in self.values.items() if name not in dotted})
+        for model in dict.fromkeys(name.partition(".")[0] for name in dotted):
+            _earlier_map(model, matched_parameters(model, TABLE_1), self.values)
         as_positive("delta", self.values.get("delta", 1.0))
         _preset(self.values)[0].replace(**_among(self.values, names_of(Cell)))
         TABLE_1.replace(**_among(self.values, MAP_ONLY))
@@ -79,6 +86,15 @@ class Setup:
         if names_a_map(self.values) or not (changes or _among(self.values, (*CELL_ONLY, "tau_out"))):
             return _preset(self.values)[1].replace(**changes)
         return cell_to_map(self.cell())
+
+    def _earlier_map(self, name: str) -> Model:
+        """One of EARLIER_MAPS. What the values do not name is matched to the paper's map."""
+        fields = dataclasses.fields(EARLIER_MAPS[name])
+        unnamed = [field for field in fields if f"{name}.{field.name}" not in self.values]
+        needed = any(field.default is dataclasses.MISSING for field in unnamed)
+        return _earlier_map(
+            name, matched_parameters(name, self.paper_map() if needed else TABLE_1), self.values
+        )
 
 
 class Resolved(NamedTuple):
@@ -151,6 +167,26 @@ def _as_meant(value: Any) -> Any:
         return float(value)
     except ValueError:
         return as_typed(value).strip().lower()
+
+
+def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values`, with a table such as [fox] spelt out as fox.tau and so on."""
+    flat = {}
+    for name, value in values.items():
+        if name in EARLIER_MAPS and isinstance(value, Mapping):
+            flat |= {f"{name}.{inner}".lower(): _as_meant(own) for inner, own in value.items()}
+        else:
+            flat[name] = value
+    return flat
+
+
+def _earlier_map(model: str, defaults: Mapping[str, float], values: Mapping[str, Any]) -> Model:
+    prefix = f"{model}."
+    own = {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
+    try:
+        return EARLIER_MAPS[model](**{**defaults, **own})
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
 
 
 def _preset(values: Mapping[str, Any]) -> tuple[Cell, PaperMap]:

@@ -10,7 +10,7 @@ from ionic.arrays import frozen
 from ionic.errors import InputError
 
 _TIMES = {"apd", "bcl", "di", "elapsed", "intervals", "onset", "stimulus", "time", "tolerance", "wait"}
-_TIMES |= {"a_max", "t_stim"}
+_TIMES |= {"a_max", "t_stim", "k1", "k2", "di_half", "bcl_half", "cycle"}
 
 
 def unit_of(name: str) -> str:

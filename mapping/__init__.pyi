@@ -1,2 +1,9 @@
+from .analysis import Portrait as Portrait
+from .analysis import analyse_portrait as analyse_portrait
+from .memory import ChialvoMap as ChialvoMap
+from .memory import FoxMap as FoxMap
+from .memoryless import ExponentialMap as ExponentialMap
+from .memoryless import HyperbolicMap as HyperbolicMap
+from .memoryless import MitchellSchaefferMap as MitchellSchaefferMap
 from .paper import TABLE_1 as TABLE_1
 from .paper import PaperMap as PaperMap

@@ -1,0 +1,44 @@
+"""What the earlier maps and a user's own have in common: each beat follows from the rest before it."""
+
+import math
+import sys
+from typing import ClassVar
+
+import numpy as np
+
+from ionic.arrays import Floats, Records
+from ionic.beats import BeatTable
+from ionic.compiling import inlined
+from ionic.model import Model, require_state
+from mapping.iteration import SKIPPED
+
+
+class DiastolicMap(Model):
+    """A map whose state starts with `elapsed`, the ms since the last beat ended (negative during a beat).
+
+    A stimulus is skipped during a beat, and where the map gives no positive APD.
+    """
+
+    state_names: ClassVar[tuple[str, ...]] = ("elapsed",)
+    rest: ClassVar[tuple[float, ...]] = (math.inf,)
+    _recovery: ClassVar[int] = 0
+
+    def _memory_along(self, beats: BeatTable) -> Floats:
+        """The rest of the state at each stimulus, had this map given `beats`, starting from rest."""
+        return np.empty((len(beats), 0))
+
+    def _orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        return (recovery * bcl)[:, None]
+
+    def _check_state(self, state: tuple[float, ...]) -> None:
+        require_state("elapsed", state[0], -sys.float_info.max, math.inf)
+
+
+@inlined
+def respond(apd: float, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
+    """The part of a step that moves `elapsed` on, given the `apd` that the map offers."""
+    if state[0] >= 0 and apd > 0:
+        next_state[0] = interval - apd
+        return 0.0, apd
+    next_state[0] = state[0] + interval
+    return SKIPPED

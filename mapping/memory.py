@@ -1,0 +1,130 @@
+"""The earlier maps with memory, in which it scales the APD. docs/maps.md gives their sources."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ionic.arrays import Floats, Records
+from ionic.batch import Batch
+from ionic.beats import BeatTable
+from ionic.compiling import inlined, kernel
+from ionic.model import require_state
+from ionic.parameters import Parameters, Rule, non_negative, positive, to_records
+from mapping.diastolic import DiastolicMap, respond
+from mapping.iteration import iterate
+
+_MEMORY_RULES = (*positive("tau"), Rule("alpha", "from 0 to 1", lambda x: (x >= 0) & (x <= 1)))
+
+
+class _MemoryMap(Parameters, DiastolicMap):
+    """A = (1 - alpha M) f(D). M relaxes to 1 during a beat and to 0 at rest, with the time constant tau.
+
+    The state is `elapsed` and `memory`: M at the stimulus or, during a beat, at the end of that beat.
+    """
+
+    state_names: ClassVar[tuple[str, ...]] = ("elapsed", "memory")
+    rest: ClassVar[tuple[float, ...]] = (math.inf, 0.0)
+
+    def _records(self) -> Records:
+        return to_records(self)
+
+    def _memory_along(self, beats: BeatTable) -> Floats:
+        memory, elapsed = [0.0], math.inf
+        for apd, interval in zip(beats.apd[:-1].tolist(), np.diff(beats.stimulus).tolist(), strict=True):
+            memory.append(_remembered(self, memory[-1], elapsed, apd, interval))
+            elapsed = interval - apd if apd > 0 else elapsed + interval
+        return np.array(memory)[:, None]
+
+    def _orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        di, tau = recovery * bcl, records.tau
+        return np.column_stack([di, np.exp(-di / tau) * np.expm1((di - bcl) / tau) / np.expm1(-bcl / tau)])
+
+    def _check_state(self, state: tuple[float, ...]) -> None:
+        super()._check_state(state)
+        require_state("memory", state[1], 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChialvoMap(_MemoryMap):
+    """A = (1 - alpha M)(k1 - k2 exp(-D/tau_di)), after Chialvo, Michaels and Jalife (1990). Times are in ms.
+
+    The memory follows M' = (1 - (1 - M) exp(-A/tau)) exp(-D/tau).
+    """
+
+    k1: float
+    k2: float
+    tau_di: float
+    tau: float
+    alpha: float
+
+    name: ClassVar[str] = "chialvo"
+    _rules: ClassVar[tuple[Rule, ...]] = (*positive("k1", "tau_di"), *non_negative("k2"), *_MEMORY_RULES)
+
+    def _run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        _run_chialvo(records, intervals, batch)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoxMap(_MemoryMap):
+    """A = (1 - alpha M)(k1 + k2/(1 + exp(-(D - di_half)/tau_di))), of Fox, Bodenschatz and Gilmour (2002).
+
+    The memory follows M' = (1 - (1 - M) exp(-A/tau)) exp(-D/tau). Times are in ms.
+    """
+
+    k1: float = 88.0
+    k2: float = 122.0
+    di_half: float = 40.0
+    tau_di: float = 28.0
+    tau: float = 180.0
+    alpha: float = 0.2
+
+    name: ClassVar[str] = "fox"
+    _rules: ClassVar[tuple[Rule, ...]] = (
+        *positive("tau_di"),
+        *non_negative("k1", "k2"),
+        Rule("di_half", "finite", np.isfinite),
+        *_MEMORY_RULES,
+    )
+
+    def _run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        _run_fox(records, intervals, batch)
+
+
+@inlined
+def _remembered(p: Records, memory: float, elapsed: float, apd: float, interval: float) -> float:
+    """The memory at the next stimulus, after one that gave `apd` (NaN if it was skipped)."""
+    if apd > 0:
+        memory, elapsed = 1 - (1 - memory) * math.exp(-apd / p.tau), -apd
+    return memory * math.exp(-max(interval + min(elapsed, 0.0), 0.0) / p.tau)
+
+
+@inlined
+def _step(
+    p: Records, rested: float, interval: float, state: Floats, next_state: Floats
+) -> tuple[float, float]:
+    latency, apd = respond((1 - p.alpha * state[1]) * rested, interval, state, next_state)
+    next_state[1] = _remembered(p, state[1], state[0], apd, interval)
+    return latency, apd
+
+
+@inlined
+def _chialvo(p: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
+    return _step(p, p.k1 - p.k2 * math.exp(-state[0] / p.tau_di), interval, state, next_state)
+
+
+@inlined
+def _fox(p: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
+    rested = p.k1 + p.k2 / (1 + math.exp((p.di_half - state[0]) / p.tau_di))
+    return _step(p, rested, interval, state, next_state)
+
+
+@kernel
+def _run_chialvo(records: Records, intervals: Floats, batch: Batch) -> None:
+    iterate(_chialvo, records, intervals, batch)
+
+
+@kernel
+def _run_fox(records: Records, intervals: Floats, batch: Batch) -> None:
+    iterate(_fox, records, intervals, batch)
