@@ -227,7 +227,7 @@ def _lower_gate(cells: Records, delta: Floats) -> tuple[Records, Floats]:
 def _slower_pump(cells: Records, delta: Floats, bcl: Floats, c: Floats) -> Records:
     slower = _scaled(cells, ("tau_pump",), 1 / delta)
     # Where the pump empties the cell between beats, c does not tell the charge.
-    slower.epsilon = np.where(c > 0, predictions.pumped_from(slower, c, bcl) - c, 0.0)
+    slower.epsilon = np.where(c > 0, predictions.pumped_for(slower, c, -bcl) - c, 0.0)
     return slower
 
 

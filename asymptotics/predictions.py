@@ -27,17 +27,18 @@ def plateau_end(cells: Records, c: Floats) -> End:
     return End(c, m, 1 / cells.tau_sclose - g / (1 + g) * c**cells.pump_power / cells.tau_pump)
 
 
-def pumped_from(cells: Records, c: Floats, time: Floats) -> Floats:
-    """The concentration that the pump lowers to `c` in `time`."""
+def pumped_for(cells: Records, c: Floats, time: Floats) -> Floats:
+    """`ionic.pump.pumped` for arrays. A negative `time` undoes the pump's work."""
     excess = cells.pump_power - 1
     with np.errstate(all="ignore"):
-        nonlinear = c * np.exp(-np.log1p(-excess * c**excess * time / cells.tau_pump) / excess)
-        return np.where((excess == 0) | (c == 0), c * np.exp(time / cells.tau_pump), nonlinear)
+        growth = np.maximum(excess * c**excess * time / cells.tau_pump, -1.0)
+        nonlinear = c * np.exp(-np.log1p(growth) / excess)
+        return np.where((excess == 0) | (c == 0), c * np.exp(-time / cells.tau_pump), nonlinear)
 
 
 def steady_end(cells: Records, limit: Orbits) -> End:
     """The end of the plateau on the limit map's orbits."""
-    return plateau_end(cells, pumped_from(cells, limit.state[:, 2], limit.di))
+    return plateau_end(cells, pumped_for(cells, limit.state[:, 2] + cells.epsilon, limit.apd))
 
 
 def fast_parameter(cells: Records, end: End) -> Floats:

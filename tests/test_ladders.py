@@ -135,6 +135,13 @@ def test_a_ladder_that_does_not_apply_says_why(cell, ladder, words):
     assert not failed(result).rows
 
 
+def test_the_prediction_holds_where_the_pump_empties_the_cell_between_beats():
+    cell = CELL.replace(pump_power=0.5, tau_pump=2000, epsilon=0.5)
+    assert cell_to_map(cell).orbit(4000).state[1] == 0
+    rates = ladders(cell, 4000)["rates"]
+    assert rates["outcome"][rates["ladder"] == "fast"].tolist() == ["passed", "passed"]
+
+
 def test_a_slow_cell_gets_longer_bcls():
     cell = CELL.replace(tau_sclose=5000)
     bcls = ladders(cell).settings["bcl"]

@@ -153,7 +153,7 @@ def test_a_slow_corrected_map_fails_nothing(monkeypatch):
         {"tau_open": 0.5},
         {"t_stim": 500},
         {"v_crit": 0.49},
-        {"shape": "tent", "pump_power": 6},
+        {"shape": "tent", "pump_power": 2},
     ],
     ids=str,
 )

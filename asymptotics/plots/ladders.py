@@ -77,7 +77,7 @@ def _draw_target(axes: Axes, rungs: Table) -> None:
         axes.set_ylim(bottom=lowest)
 
 
-def _power_of_ten(value: float, _position: int) -> str:
+def _power_of_ten(value: float, _position: float) -> str:
     """As plain text, which is drawn several times as fast as matplotlib's mathematics."""
     return "10" + str(round(np.log10(value))).translate(_SUPERSCRIPTS)
 

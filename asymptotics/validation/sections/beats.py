@@ -76,7 +76,7 @@ def _one_step_ladder(cell: Cell, limit: BeatTable) -> Rungs | None:
     if not shared.any():
         return None
     end = predictions.plateau_end(
-        cells, predictions.pumped_from(cells, states[:, 2] + cell.epsilon, -limit.apd[whole])
+        cells, predictions.pumped_for(cells, states[:, 2] + cell.epsilon, limit.apd[whole])
     )
     beats = [
         fast_rungs(rung, np.full(len(cells), delta), error, end, np.ones(len(cells))).take(
