@@ -1,6 +1,6 @@
 """Pacing many cells, or many maps, at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,7 +53,7 @@ def pace_many(
     if isinstance(schedule, Schedule):
         schedules, distinct = [schedule] * len(models), [schedule]
     else:
-        schedules = distinct = list(schedule)
+        schedules = distinct = list(schedule) if isinstance(schedule, Iterable) else []
     if len(schedules) != len(models) or not all(isinstance(each, Schedule) for each in distinct):
         raise InputError(f"give one Schedule, or one for each of the {len(models)} models")
     if len(set(map(len, distinct))) > 1:
