@@ -35,14 +35,16 @@ def quietly(out=None, chunk=None, threads=1, **spec):
     ],
 )
 def test_every_point_is_what_pace_gives_there(axes):
-    result = quietly(axes={"bcl": [450, 1000], **axes}, parameters={"tau_open": 250}, beats=20)
+    result = quietly(
+        axes={"bcl": [450, 1000], **axes}, parameters={"tau_open": 250}, beats=20, tolerance=1e-7
+    )
     stored = {model: [result.array(model, name) for name in ("apd", "di", "flag")] for model in MODEL_NAMES}
     for index in np.ndindex(2, 2, 2):
         values = {name: axis[at].item() for (name, axis), at in zip(result.axes.items(), index, strict=True)}
         schedule = Schedule.periodic(values.pop("bcl"), 20)
         for model, (apd, di, flag) in stored.items():
-            beats = make_model(model, Setup(values | {"tau_open": 250})).pace(schedule)
-            within = 2e-3 if model == "ode" else 1e-8
+            beats = make_model(model, Setup(values | {"tau_open": 250}), 1e-7).pace(schedule)
+            within = 1e-4 if model == "ode" else 1e-8
             np.testing.assert_allclose([apd[index], di[index]], [beats.apd, beats.di], atol=within, rtol=0)
             np.testing.assert_array_equal(flag[index], beats.flag)
 

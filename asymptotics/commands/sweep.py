@@ -52,6 +52,8 @@ def command(
         bcl = { from = 400, to = 2000, count = 100 }
         delta = { from = 1e-3, to = 1, count = 20, scale = "log" }
     """
+    from tqdm.contrib.logging import logging_redirect_tqdm
+
     from asymptotics.commands._sweep_output import show_sweep
     from asymptotics.sweeps.running import sweep
     from asymptotics.sweeps.spec import SweepSpec
@@ -63,7 +65,10 @@ def command(
     if setup.values:
         spec = dataclasses.replace(spec, parameters={**spec.parameters, **setup.values})
     try:
-        with contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
+        with (
+            logging_redirect_tqdm([logging.getLogger("ionic"), logging.getLogger("asymptotics")]),
+            contextlib.nullcontext() if scheduler is None else connected(scheduler) as client,
+        ):
             result = sweep(
                 spec, out, resume=resume, overwrite=overwrite, threads=threads, client=client, chunk=chunk
             )
