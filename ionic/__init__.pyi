@@ -5,6 +5,7 @@ from .cell import Cell as Cell
 from .errors import InputError as InputError
 from .errors import RestitutionError as RestitutionError
 from .errors import SimulationError as SimulationError
+from .export.formats import export_cell as export_cell
 from .extraction.extractor import extract_beats as extract_beats
 from .many import ManyBeats as ManyBeats
 from .many import pace_many as pace_many
