@@ -26,12 +26,12 @@ def draw(result: Result) -> "dict[str, Figure]":
         return importlib.import_module(f"{__name__}.{result.kind}").figures(result)
 
 
-def render(figure: "Figure", file_format: str) -> bytes:
+def render(figure: "Figure", file_format: str, dpi: int | None = None) -> bytes:
     from asymptotics.plots._style import journal_style
 
     content = io.BytesIO()
     with journal_style():
-        figure.savefig(content, format=file_format)
+        figure.savefig(content, format=file_format, dpi=dpi)
     return content.getvalue()
 
 
@@ -41,7 +41,7 @@ def require_figure_path(path: Path, overwrite: bool) -> None:
     require_writable(path, overwrite)
 
 
-def save_figure(figure: "Figure", path: PathLike, *, overwrite: bool = False) -> None:
+def save_figure(figure: "Figure", path: PathLike, *, overwrite: bool = False, dpi: int | None = None) -> None:
     path = Path(path)
     require_figure_path(path, overwrite)
-    write_file(path, render(figure, path.suffix[1:].lower()), overwrite)
+    write_file(path, render(figure, path.suffix[1:].lower(), dpi), overwrite)
