@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ionic.arrays import Floats, frozen
 from ionic.batch import Batch
@@ -44,10 +45,10 @@ def pace_many(
     models: Sequence[Model],
     schedule: Schedule | Sequence[Schedule],
     *,
-    state: Sequence[float] | None = None,
+    state: Sequence[float] | Sequence[Sequence[float]] | None = None,
     threads: int | None = None,
 ) -> ManyBeats:
-    """Pace `models` of one kind, on one schedule or on one each, in SIMD lanes and threads."""
+    """Pace `models` of one kind, in SIMD lanes and threads. Schedule and state are one for all, or one each."""
     models = list(models)
     records = _records_of(models)
     if isinstance(schedule, Schedule):
@@ -61,11 +62,19 @@ def pace_many(
     if len(models) * len(distinct[0]) > MAX_BEATS:
         raise InputError(f"pace_many holds at most {MAX_BEATS:,} beats in memory; use a sweep")
     population = Population(models[0], records, thread_count(threads))
-    batch = population.run([each.intervals for each in distinct], checked_state(models[0], state))
+    batch = population.run([each.intervals for each in distinct], _states_of(models, state))
     status = tuple(map(Status, batch.status.tolist()))
     return ManyBeats(
         frozen(batch.apd), frozen(batch.di), frozen(batch.flag), status, models[0], schedules, batch
     )
+
+
+def _states_of(models: list[Model], state: Any) -> ArrayLike:
+    if np.ndim(np.array(state, dtype=object)) < 2:
+        return checked_state(models[0], state)
+    if len(state) != len(models):
+        raise InputError(f"give one state, or one for each of the {len(models)} models")
+    return [checked_state(model, own) for model, own in zip(models, state, strict=True)]
 
 
 def _records_of(models: list[Model]) -> np.recarray:

@@ -1,6 +1,7 @@
 """Named parameters whose rules are stated once, for one set and for arrays of sets alike."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
@@ -60,6 +61,7 @@ class Parameters:
 P = TypeVar("P", bound=Parameters)
 
 
+@functools.cache
 def names_of(kind: type[Parameters]) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(kind))
 
@@ -72,7 +74,7 @@ def make_records(kind: type[Parameters], columns: Mapping[str, ArrayLike]) -> Re
             require_known(name, np.unique(values[name]).tolist(), words)
             values[name] = np.argmax(values[name][..., None] == np.array(words), axis=-1)
     size = np.broadcast_shapes((1,), *(column.shape for column in values.values()))
-    records = np.empty(size, dtype=np.dtype([(name, np.float64) for name in values], align=True))
+    records = np.empty(size, dtype=_record_type(kind))
     for name, column in values.items():
         records[name] = column
     return records.view(np.recarray)
@@ -80,7 +82,14 @@ def make_records(kind: type[Parameters], columns: Mapping[str, ArrayLike]) -> Re
 
 def to_records(parameters: Parameters) -> Records:
     """The record array with this one parameter set."""
-    return make_records(type(parameters), parameters.as_dict())
+    words = parameters._words
+    row = tuple(words[name].index(x) if name in words else x for name, x in parameters.as_dict().items())
+    return np.array([row], _record_type(type(parameters))).view(np.recarray)
+
+
+@functools.cache
+def _record_type(kind: type[Parameters]) -> np.dtype:
+    return np.dtype([(name, np.float64) for name in names_of(kind)], align=True)
 
 
 def from_record(kind: type[P], record: Records) -> P:

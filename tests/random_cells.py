@@ -1,4 +1,4 @@
-"""Seeded cells over wide ranges, for the tests of orbits and rhythms."""
+"""Seeded cells over wide ranges."""
 
 import numpy as np
 
@@ -11,6 +11,31 @@ from ionic.parameters import make_records
 
 # Every model alternates over some 45 ms of BCL here, near 1100 ms.
 ALTERNATING = Setup({"tau_fclose": 200, "tau_open": 50})
+
+
+def random_cell(random, **changes):
+    """A cell that beats, and is mild enough for SciPy."""
+
+    def between(low, high):
+        return np.exp(random.uniform(np.log(low), np.log(high)))
+
+    tau_out, tau_pump, kappa = between(0.03, 6), between(3e3, 1e5), random.uniform(0.3, 1)
+    return Cell(
+        tau_in=tau_out * kappa * between(0.08, 0.5) / 4,
+        tau_out=tau_out,
+        tau_fclose=between(15, 200),
+        tau_sclose=between(100, 500),
+        tau_open=between(100, 300),
+        tau_pump=tau_pump,
+        epsilon=between(10, 1500) / tau_pump,
+        beta=between(0.3, 10),
+        kappa=kappa,
+        v_sldn=random.uniform(0.65, 0.95),
+        v_crit=random.uniform(0.04, 0.15),
+        shape=("parabola", "tent")[random.integers(2)],
+        v_stim=random.uniform(0.2, 0.5),
+        t_stim=tau_out * between(0.05, 0.5),
+    ).replace(**changes)
 
 
 def random_population(name, size, seed, tolerance=1e-3):

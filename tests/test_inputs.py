@@ -83,7 +83,7 @@ def test_naming_every_field_gives_exactly_that_cell():
     [
         {},
         {"tau_out": 2.0},
-        {"a_max": 700.0, "tau_out": 1.0},
+        {"a_max": 1000.0, "tau_out": 1.0},
         {"delta": 0.1, "shape": "tent", "beta": math.inf},
     ],
 )

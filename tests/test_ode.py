@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 from pathlib import Path
 
 import numpy as np
@@ -11,32 +10,10 @@ import pytest
 from asymptotics import default_cell
 from ionic import MITCHELL_SCHAEFFER, ODE, Cell, Flag, Schedule, SimulationError, Status, pace_many
 from tests import plain_ode
+from tests.random_cells import random_cell
 
 CASES = json.loads((Path(__file__).parent / "reference" / "beats.json").read_text())
 CELL = default_cell()
-
-
-def random_cell(random, **changes):
-    def between(low, high):
-        return math.exp(random.uniform(math.log(low), math.log(high)))
-
-    tau_out, tau_pump, kappa = between(0.03, 6), between(3e3, 1e5), random.uniform(0.3, 1)
-    return Cell(
-        tau_in=tau_out * kappa * between(0.08, 0.5) / 4,
-        tau_out=tau_out,
-        tau_fclose=between(15, 200),
-        tau_sclose=between(100, 500),
-        tau_open=between(100, 300),
-        tau_pump=tau_pump,
-        epsilon=between(10, 1500) / tau_pump,
-        beta=between(0.3, 10),
-        kappa=kappa,
-        v_sldn=random.uniform(0.65, 0.95),
-        v_crit=random.uniform(0.04, 0.15),
-        shape=("parabola", "tent")[random.integers(2)],
-        v_stim=random.uniform(0.2, 0.5),
-        t_stim=tau_out * between(0.05, 0.5),
-    ).replace(**changes)
 
 
 def whole(beats):

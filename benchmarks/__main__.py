@@ -1,0 +1,29 @@
+"""Run the benchmarks that are named, or all of them."""
+
+import importlib
+import sys
+
+import llvmlite.binding
+import numba
+
+from ionic.compiling import thread_count
+from ionic.errors import InputError, require_known
+from ionic.solver.lanes import WIDTH
+
+NAMES = ("solvers", "assembly", "accuracy", "startup", "sweep", "extractor")
+
+
+def main(names: list[str]) -> None:
+    try:
+        require_known("benchmark", names, NAMES)
+    except InputError as error:
+        raise SystemExit(error) from None
+    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    print(f"{processor}, {thread_count(None)} cores, {WIDTH} lanes, numba {numba.__version__}")
+    for name in names or NAMES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n# {name}: {module.__doc__}\n", flush=True)
+        module.main()
+
+
+main(sys.argv[1:])

@@ -1,0 +1,43 @@
+"""Myokit's CVODES simulation of the exported cell, with its own root finding for the APD and no logging."""
+
+import functools
+
+import myokit
+import numpy as np
+
+from asymptotics import default_cell
+from benchmarks.problems import Problem, Run
+from ionic import Schedule, export_cell
+
+if myokit.Sundials.version() is None:
+    raise ImportError("Myokit cannot find SUNDIALS")
+
+
+@functools.cache
+def _simulation() -> myokit.Simulation:
+    model, _, _ = myokit.parse(export_cell(default_cell(), Schedule([1000]), format="mmt"))
+    model.get("cell.I_pump").set_rhs("c / tau_pump")  # spare it the power
+    return myokit.Simulation(model)
+
+
+def prepare(problems: list[Problem], tolerance: float, beats: int) -> Run:
+    simulation = _simulation()
+    simulation.set_tolerance(abs_tol=tolerance / 100, rel_tol=tolerance)
+    return lambda: np.array([_pace(simulation, problem, beats) for problem in problems])
+
+
+def _pace(simulation: myokit.Simulation, problem: Problem, beats: int) -> np.ndarray:
+    cell = problem.cell
+    simulation.reset()
+    simulation.set_state(problem.state)
+    simulation.set_protocol(myokit.pacing.blocktrain(problem.bcl, cell.t_stim))
+    for name, value in cell.as_dict().items():
+        if name != "shape":
+            simulation.set_constant(f"cell.{name}", value)
+    try:
+        _, apds = simulation.run(
+            beats * problem.bcl, log=myokit.LOG_NONE, apd_variable="cell.v", apd_threshold=cell.v_crit
+        )
+    except myokit.SimulationError:
+        return np.full(beats, np.nan)
+    return np.array(apds["duration"]) if len(apds["duration"]) == beats else np.full(beats, np.nan)
