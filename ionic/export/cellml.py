@@ -38,7 +38,7 @@ def write_cellml(variables: list[Variable], trains: list[Train], t_stim: float, 
     equations.append(_apply("eq", _formula("pace"), _piecewise(pulses, _formula("0"))))
     component.append(equations)
     ElementTree.indent(model)
-    advice = f"Simulate {duration:.10g} ms with steps of at most {t_stim / 2:g} ms, or the solver will miss pulses."
+    advice = f"Simulate {duration:.10g} ms in steps of at most {t_stim / 2:g} ms, or pulses will be missed."
     glossary = "\n".join(f"{variable.name}: {variable.meaning}" for variable in variables)
     comment = textwrap.indent(f"{SOURCE}\n\n{advice}\n\n{glossary}", "  ")
     content = ElementTree.tostring(model, encoding="unicode")

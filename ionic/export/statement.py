@@ -60,7 +60,7 @@ _BUMPS = {"parabola": "4 * {v} * (1 - {v})", "tent": "1 - abs(2 * {v} - 1)"}
 
 
 def variables(cell: Cell, state: tuple[float, ...]) -> list[Variable]:
-    """All but `time` and `pace`, which is 1 during a pulse and else 0. Each format has its own way with those."""
+    """All but `time` and `pace`, which is 1 during a pulse and else 0. Those differ between the formats."""
     v, h, c = state
     bump = _BUMPS[cell.shape]
     opening = "(1 - h) / tau_open if v < v_crit else -h / T_close"

@@ -1,0 +1,1 @@
+"""The numbers behind `restitution figures`. asymptotics.plots.figure draws them."""

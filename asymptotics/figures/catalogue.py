@@ -1,0 +1,42 @@
+"""The figures by name, and the numbers of one as a result."""
+
+from typing import Any
+
+from asymptotics.budget import checked_bcls, checked_map
+from asymptotics.conversion import default_cell
+from asymptotics.figures import sequences, waveforms
+from asymptotics.ladder import usual_bcls
+from asymptotics.results import Result
+from ionic.cell import Cell
+from ionic.errors import require_known
+
+_USUAL_BCL = 1000.0
+_AT_A_BCL = {
+    "beat": waveforms.beat,
+    "phase_plane": waveforms.phase_plane,
+    "fold": waveforms.fold_passage,
+    "rate_change": sequences.rate_change,
+    "cobweb": sequences.cobweb,
+}
+_OF_A_CELL = {
+    "restitution_functions": sequences.restitution_functions,
+    "ladders": sequences.ladder_errors,
+    "budget": sequences.budget,
+}
+NAMES = (*_AT_A_BCL, *_OF_A_CELL)
+
+
+def figure_data(name: str, cell: Cell | None = None, *, bcl: float | None = None) -> Result:
+    """The numbers of the figure `name` for `cell` (by default Table 1's), to be drawn by `draw_figure`.
+
+    Figures of a steady beat stand at `bcl`: by default 1000 ms, or longer if the cell needs it. Raises
+    SimulationError, with the reason, if the cell has no such figure.
+    """
+    require_known("figure", [name], NAMES)
+    cell = default_cell() if cell is None else cell
+    checked_map(cell, None)
+    bcls = usual_bcls(cell).clip(min=_USUAL_BCL) if bcl is None else checked_bcls([bcl])
+    settings: dict[str, Any] = {"figure": name, "models": {"ode": cell.as_dict()}}
+    if name in _OF_A_CELL:
+        return Result("figure", _OF_A_CELL[name](cell), settings)
+    return Result("figure", _AT_A_BCL[name](cell, float(bcls[0])), settings | {"bcl": bcls[0]})
