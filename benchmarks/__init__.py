@@ -1,1 +1,1 @@
-"""Speed, memory and accuracy. Run `python -m benchmarks` in a checkout; docs/performance.md has the method."""
+"""Speed, memory and accuracy. Run `python -m benchmarks`; docs/performance.md has the method."""

@@ -57,9 +57,7 @@ def main() -> None:
         print("The assembly is not x86, so it was not checked")
         return
     widest, packed = max(counts), counts.total() - counts[1]
-    print(
-        f"A step of {WIDTH} lanes has {packed} packed instructions ({widest} lanes wide) and {counts[1]} scalar"
-    )
+    print(f"A step of {WIDTH} lanes: {packed} instructions on {widest} lanes, and {counts[1]} on one")
     if packed < 0.99 * counts.total():
         raise SystemExit("The lane step is not vectorised")
 
@@ -74,11 +72,9 @@ def main() -> None:
         {"run": lambda: integrate(cells, intervals, ACCURACY, batch, WIDTH), "peak": lambda: _peak(memory)}
     )
     limit = seconds["peak"] / (_ROUNDS * _CHAINS * WIDTH / widest) * packed
-    print(
-        f"A beat takes {steps * WIDTH / batch.apd.size:.0f} steps. A step takes {1e9 * seconds['run'] / steps:.0f} ns "
-        f"with its events; as many fused multiply-adds alone take {1e9 * limit:.0f} ns, "
-        f"which is {limit * steps / seconds['run']:.0%} of that"
-    )
+    step = seconds["run"] / steps
+    print(f"A beat takes {steps * WIDTH / batch.apd.size:.0f} steps of {1e9 * step:.0f} ns, events included")
+    print(f"As many fused multiply-adds alone take {1e9 * limit:.0f} ns, or {limit / step:.0%} of that")
 
 
 if __name__ == "__main__":

@@ -36,9 +36,8 @@ def contest(title: str, problems: list[posed.Problem]) -> float:
     print(f"  {'solver':16}{'tolerance':>10}{'error (ms)':>12}{'µs a beat':>12}{'over ours':>11}")
     for name in sorted(cost, key=cost.__getitem__):
         tolerance, error, *_ = scores[name]
-        print(
-            f"  {name:16}{tolerance:10.1e}{error:12.1e}{1e6 * cost[name]:12.2f}{cost[name] / cost[OURS]:11.1f}"
-        )
+        timing = f"{1e6 * cost[name]:12.2f}{cost[name] / cost[OURS]:11.1f}"
+        print(f"  {name:16}{tolerance:10.1e}{error:12.1e}{timing}")
     return cost[OURS]
 
 
@@ -69,9 +68,7 @@ def maps(problem: posed.Problem) -> None:
     for model in (ODE(cell), CorrectedMap(cell), LimitMap(cell), cell_to_map(cell)):
         run = functools.partial(model.pace, schedule, model.orbit(problem.bcl).state)
         cost[model.name] = best_seconds(run) / len(schedule)
-        print(
-            f"  {model.name:10}{1e6 * cost[model.name]:8.3f} µs a beat, 1/{cost['ode'] / cost[model.name]:.0f}"
-        )
+        print(f"  {model.name:10}{1e6 * cost[model.name]:8.3f} µs, 1/{cost['ode'] / cost[model.name]:.0f}")
 
 
 def main() -> None:
@@ -79,9 +76,7 @@ def main() -> None:
         costs = [
             contest(f"{title}, tau_out = {tau_out:g}, one thread", pose(tau_out)) for tau_out in TAU_OUTS
         ]
-        print(
-            f"\n{TAU_OUTS[0] / TAU_OUTS[-1]:,.0f} times stiffer costs us {costs[-1] / costs[0]:.2f} times as much"
-        )
+        print(f"\nThe stiffest costs us {costs[-1] / costs[0]:.2f} times as much as the mildest")
     threads(posed.sweep(TAU_OUTS[0]))
     maps(*posed.one_cell(TAU_OUTS[0]))
 

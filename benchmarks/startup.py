@@ -14,7 +14,8 @@ from benchmarks.contest import OURS, PEERS, solver
 _ROOT = Path(__file__).parents[1]
 _FIRST_ANSWER = (
     "import pickle, sys; from benchmarks.contest import solver; "
-    "problems = pickle.load(open(sys.argv[1], 'rb')); sys.argv[2] and solver(sys.argv[2])(problems, 1e-6, 10)()"
+    "problems = pickle.load(open(sys.argv[1], 'rb')); "
+    "sys.argv[2] and solver(sys.argv[2])(problems, 1e-6, 10)()"
 )
 
 

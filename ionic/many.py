@@ -48,7 +48,7 @@ def pace_many(
     state: Sequence[float] | Sequence[Sequence[float]] | None = None,
     threads: int | None = None,
 ) -> ManyBeats:
-    """Pace `models` of one kind, in SIMD lanes and threads. Schedule and state are one for all, or one each."""
+    """Pace `models` of one kind at once. The schedule and the state are one for all, or one each."""
     models = list(models)
     records = _records_of(models)
     if isinstance(schedule, Schedule):

@@ -14,8 +14,8 @@ from ionic import Recording
 from tests.recordings import PIECEWISE_LINEAR, recording
 
 # Other people's data, which is not distributed with the project.
-PUBLIC = Path(os.environ.get("RESTITUTION_RECORDINGS", Path(__file__).parents[2] / "shared" / "recordings"))
-needs_public_data = pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public recordings are not here")
+PUBLIC = os.environ.get("RESTITUTION_RECORDINGS")
+needs_public_data = pytest.mark.skipif(not PUBLIC, reason="RESTITUTION_RECORDINGS names no folder")
 
 
 def save(time, v):
@@ -100,7 +100,7 @@ TRICKY = [185.37, 186.3, 185.3, 184.3, 183.3, 183.3, 180.2, 177.3, 175.3, 175.3]
 )
 def test_the_values_that_chaste_publishes(cli, arguments, apds, within):
     name, *options = arguments.split()
-    assert_allclose(cli("extract", PUBLIC / name, *options, "--csv").column("apd"), apds, atol=within, rtol=0)
+    assert_allclose(cli("extract", Path(PUBLIC, name), *options, "--csv").column("apd"), apds, atol=within, rtol=0)
 
 
 @needs_public_data
@@ -115,7 +115,7 @@ def test_the_values_that_chaste_publishes(cli, arguments, apds, within):
 )
 def test_the_beats_of_public_recordings(cli, arguments, upstrokes, whole, apart):
     name, *options = arguments.split()
-    outcome = cli("extract", PUBLIC / name, *options, "--csv")
+    outcome = cli("extract", Path(PUBLIC, name), *options, "--csv")
     assert (len(outcome.rows), np.isfinite(outcome.column("apd")).sum()) == (upstrokes, whole)
     cycles = np.diff(outcome.column("onset"))
     assert_allclose([cycles.min(), cycles.max()], apart, atol=3)  # the latency varies from beat to beat

@@ -13,7 +13,7 @@ from benchmarks.problems import Problem, Run
 
 _rates = numba.njit(rates, fastmath=True)
 _AROUND = np.linspace(-1, 1, 13)
-_REACH = 1.2e-3  # ms
+_REACH = 2e-3  # ms
 
 
 @numba.cfunc(lsoda_sig, fastmath=True)
@@ -41,7 +41,11 @@ def _pace(right_side, y, p, stimulus, v_crit, pulse, rest, tolerance, beats):
         if not succeeded:
             break
         y = down[-1].copy()
-        # Outside the samples, interp gives the nearest one, which is too far off to pass.
-        end = np.interp(-v_crit, -down[1:-1, 0], rest[1:-1])
-        apds[n] = end - np.interp(v_crit, up[1:-1, 0], pulse[1:-1])
+        onset = _crossing(pulse[1:-1], up[1:-1, 0] - v_crit)
+        apds[n] = _crossing(rest[1:-1], v_crit - down[1:-1, 0]) - onset
     return apds
+
+
+@numba.njit
+def _crossing(times, rising):
+    return np.interp(0.0, rising, times) if rising[0] < 0 < rising[-1] else np.nan
