@@ -55,7 +55,7 @@ def compare(
         beats = model.pace(schedule, start)
         tables[model.name] = beats.to_table()
         responses[model.name, FREE] = _Response(beats.apd, beats.captured)
-        responses[model.name, ONE_STEP] = _one_step(model, _states_seen(model, cell, truth, start))
+        responses[model.name, ONE_STEP] = _one_step(model, _states_seen(model, cell, truth, start), schedule)
     summary = [{"model": m, "mode": mode, **_summarise(truth, own)} for (m, mode), own in responses.items()]
     found = {
         "beats": _side_by_side(truth, responses),
@@ -95,14 +95,16 @@ def _states_seen(model: Model, cell: Cell, truth: BeatTable, start: Sequence[flo
     return np.column_stack([np.maximum(truth.stimulus - last_end, -MAX_INTERVAL), c])
 
 
-def _one_step(model: Model, states: Floats) -> _Response:
+def _one_step(model: Model, states: Floats, schedule: Schedule) -> _Response:
+    # The next stimulus may fall within the beat and shorten it. The long interval lets every beat end.
+    intervals = np.column_stack([schedule.intervals, np.full(len(schedule), MAX_INTERVAL)])
     apd = np.empty(len(states))
     for first in range(0, len(states), _STIMULI_A_RUN):
-        own = states[first : first + _STIMULI_A_RUN]
-        batch = Population(model).take(np.zeros(len(own), int)).run([MAX_INTERVAL], own)
+        rows = slice(first, first + _STIMULI_A_RUN)
+        batch = Population(model).take(np.zeros(len(states[rows]), int)).run(intervals[rows], states[rows])
         if status := Status(batch.status.max()):
             raise SimulationError(f"the {model.name} map stopped at a state of the ODE: {status.message}")
-        apd[first : first + len(own)] = batch.apd[:, 0]
+        apd[rows] = batch.apd[:, 0]
     return _Response(apd, np.isfinite(apd))
 
 

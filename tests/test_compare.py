@@ -45,6 +45,12 @@ def test_one_step_ahead_the_limit_map_starts_from_the_odes_state():
     assert result["beats"]["limit_one_step"][3] == LimitMap(CELL).pace(Schedule([2000]), state).apd[0]
 
 
+def test_one_step_ahead_a_stimulus_within_the_beat_is_felt():
+    beats = compare(CELL, Schedule([300, 1000]))["beats"]
+    assert beats["ode"][0] < ODE(CELL).pace(Schedule([1000])).apd[0] - 5
+    assert beats["corrected_one_step"][0] == pytest.approx(beats["ode"][0], abs=1)
+
+
 def test_disagreements_name_the_stimulus_and_who_captured_it():
     result = compare(CELL, DISPUTED, maps=[LimitMap(CELL)])
     first = {name: values[0] for name, values in result["disagreements"].items()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from asymptotics.budget import PARTS
 from asymptotics.ladder import LADDERS
-from asymptotics.orders import Outcome
+from asymptotics.orders import ORDER_TOLERANCE, Outcome
 from asymptotics.results import Result
 from asymptotics.validation.checks import span
 from ionic.cell import SHAPES
@@ -60,7 +60,9 @@ def points(result: Result) -> list[Point]:
     shares = {name: budget[name] for name in parts} | {"ode - paper": budget["total"]}
     far = _times({"bcl": budget["bcl"], "ode": budget["ode"], **errors}, {"stable": budget["stable"]})
     return [
-        Point("How far is the ODE from each map?", _how_far(headline), far),
+        Point(
+            "How far is the ODE from each map?", _how_far(headline, "paper" in result.settings["models"]), far
+        ),
         Point("Why?", _why(headline, parts), _times({"bcl": budget["bcl"], **shares}, {})),
         Point(
             "Does each error vanish at its predicted rate?",
@@ -75,10 +77,12 @@ def _times(times: dict[str, np.ndarray], others: dict[str, np.ndarray]) -> Table
     return Table(rounded | others, dict.fromkeys(times, "ms"))
 
 
-def _how_far(at: dict[str, float]) -> str:
+def _how_far(at: dict[str, float], has_a_map: bool) -> str:
     if np.isnan(at["ode"]):
         return "The ODE has no 1:1 orbit at any of these BCLs, so there is no steady beat to compare."
     gaps = [f"{title} {_gap(at['ode'] - at[name])}" for name, title in _MAPS.items()]
+    if not has_a_map:
+        gaps[0] = "the cell has no paper map (h_sldn is not below 1)"
     return f"At BCL {at['bcl']:g} ms the ODE's steady APD is {at['ode']:.2f} ms: {_listed(gaps)}."
 
 
@@ -123,13 +127,15 @@ def _orders(rates: Table) -> Table:
             outcomes = (
                 word for word in (Outcome.FAILED, Outcome.MISSED, Outcome.PASSED) if word in own["outcome"]
             )
+            ratio = own["coefficient"] / own["predicted_coefficient"]
+            has_the_order = np.abs(own["order"] - own["predicted_order"]) <= ORDER_TOLERANCE
             rows.append(
                 {
                     "ladder": ladder,
                     "shape": shape,
                     "predicted order": law.get(ladder, _LAWS[shape]),
                     "measured order": span(own["order"]),
-                    "coefficient / predicted": span(own["coefficient"] / own["predicted_coefficient"]),
+                    "coefficient / predicted": span(ratio[has_the_order]),
                     "outcome": next(outcomes, Outcome.NOT_APPLICABLE).value,
                 }
             )

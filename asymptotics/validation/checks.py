@@ -58,4 +58,6 @@ def check_of_rates(claim: str, rates: Table) -> Check:
 def span(values: Floats) -> str:
     """Such as "0.669 to 0.672", or "" where there are no values."""
     finite = values[np.isfinite(values)]
-    return " to ".join(dict.fromkeys(f"{end:.3f}" for end in np.sort(finite)[[0, -1]])) if finite.size else ""
+    return (
+        " to ".join(dict.fromkeys(f"{end:z.3f}" for end in np.sort(finite)[[0, -1]])) if finite.size else ""
+    )
