@@ -124,7 +124,7 @@ def test_a_run_that_fails_has_its_reason_and_no_summary():
 def test_results_depend_on_neither_threads_nor_chunks_nor_neighbours(tmp_path, beats):
     axes = {
         "pump_power": [1, 2],
-        "bcl": [300, 700, -1, 1000, 2000],
+        "bcl": [500, 700, -1, 1000, 2000],
         "delta": [1, 0.1, 0.003],
         "beta": [0.3, 1],
     }
