@@ -4,12 +4,16 @@ from .conversion import cell_to_map as cell_to_map
 from .conversion import default_cell as default_cell
 from .conversion import map_to_cell as map_to_cell
 from .corrected import CorrectedMap as CorrectedMap
+from .costs import benchmark as benchmark
 from .extraction import extract as extract
 from .figures.catalogue import figure_data as figure_data
 from .ladder import ladders as ladders
 from .limit import LimitMap as LimitMap
 from .pacing import pace as pace
 from .plots.figure import draw_figure as draw_figure
+from .portraits import portrait as portrait
+from .restitution_curves import dynamic as dynamic
+from .restitution_curves import s1s2 as s1s2
 from .results import Result as Result
 from .results import load as load
 from .setup import Setup as Setup
