@@ -1,6 +1,5 @@
 """The orbits and rhythms of several models at several BCLs, as a result that can be stored."""
 
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,20 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
+from asymptotics.overlays import checked_bcls, checked_models, listed, status_names
 from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
 from ionic.compiling import thread_count
-from ionic.errors import InputError, SimulationError, as_count, as_positive
 from ionic.model import Model, Population
 from ionic.orbits import find_orbits, multiplier_columns
 from ionic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
-from ionic.schedule import MAX_INTERVAL, Schedule
 from ionic.settling import MAX_STIMULI, Settled, settle
 from ionic.status import Status
 from ionic.table import Table
 
-MAX_BCLS = 10_000
 Columns = dict[str, NDArray[Any]]
 _UNITS = dict.fromkeys(("alternans", "block"), "ms")
 
@@ -34,10 +31,8 @@ def steady(
     `thresholds` adds the BCLs at which alternans and block set in. `down_and_up` also steps through the BCLs
     from the longest to the shortest and back, to show where two rhythms coexist.
     """
-    models, bcls = _checked_models(models), _checked_bcls(bcl)
-    for model in models:  # so that a BCL that it cannot be paced at is refused in its own words
-        with contextlib.suppress(SimulationError):
-            model.pace(Schedule([bcls.min()]))
+    bcls = checked_bcls(bcl)
+    models = checked_models(models, bcls)
     parts: dict[str, list[Columns]] = {"orbits": [], "rhythms": [], "thresholds": []}
     for model in tqdm(models, desc="steady", unit="model", delay=2, leave=False, disable=None):
         single = Population(model, threads=thread_count(None)).precise()
@@ -49,7 +44,7 @@ def steady(
         parts["rhythms"] += [_rhythm_columns(model, bcls, *item) for item in reached.items()]
         if thresholds:
             alternans, block, status = find_thresholds(single)
-            found = {"alternans": alternans, "block": block, "status": _status_names(status)}
+            found = {"alternans": alternans, "block": block, "status": status_names(status)}
             parts["thresholds"].append({"model": np.array([model.name]), **found})
     tables = {
         name: Table({column: np.concatenate([part[column] for part in own]) for column in own[0]}, _UNITS)
@@ -68,11 +63,11 @@ def remarks(result: Result) -> list[str]:
     for name in dict.fromkeys(orbits["model"].tolist()):
         own = orbits.select(orbits["model"] == name)
         for status in np.unique(own["status"][own["status"] != "ok"]).tolist():
-            where = _listed(own["bcl"][own["status"] == status])
+            where = listed(own["bcl"][own["status"] == status])
             notes.append(f"{name}, at BCL {where}: {Status[status.upper()].message}.")
         if own["bistable"].any():
             notes.append(
-                f"{name}: the rhythm depends on the start at BCL {_listed(own['bcl'][own['bistable']])}."
+                f"{name}: the rhythm depends on the start at BCL {listed(own['bcl'][own['bistable']])}."
             )
     if "thresholds" in result.tables:
         for name, alternans, block, status in zip(*result["thresholds"].values(), strict=True):
@@ -93,32 +88,6 @@ def _describe_thresholds(alternans: float, block: float, status: Status) -> str:
     if alternans == block:
         return f"{first}, and grows until stimuli are skipped"
     return f"{first}; stimuli are skipped below BCL {block:.2f} ms"
-
-
-def _listed(bcls: Floats) -> str:
-    if len(bcls) > 6:
-        return f"{bcls.min():g} to {bcls.max():g} ms ({len(bcls)} of those given)"
-    return f"{', '.join(f'{bcl:g}' for bcl in bcls)} ms"
-
-
-def _checked_models(models: Model | Sequence[Model]) -> list[Model]:
-    listed = list(models) if isinstance(models, Sequence) else [models]
-    if not listed or not all(isinstance(model, Model) for model in listed):
-        raise InputError("steady takes a model, such as ODE(cell), or a list of models")
-    if len({model.name for model in listed}) < len(listed):
-        raise InputError(
-            "steady tells models apart by name; give one of each kind, and call it again for more"
-        )
-    return listed
-
-
-def _checked_bcls(bcl: ArrayLike) -> Floats:
-    given = np.atleast_1d(np.asarray(bcl, dtype=object))
-    as_count("the number of BCLs", len(given), MAX_BCLS)
-    values = np.array([as_positive("bcl", value) for value in given])
-    if values.max() > MAX_INTERVAL:
-        raise InputError(f"bcl must be at most {MAX_INTERVAL:g} ms, not {values.max():g}")
-    return values
 
 
 def _down_and_up(single: Population, bcls: Floats) -> tuple[Settled, Settled]:
@@ -146,7 +115,7 @@ def _orbit_columns(members: Population, bcls: Floats, reached: dict[str, Settled
         "di": orbits.di,
         "stable": orbits.stable,
         **multiplier_columns(orbits),
-        "status": _status_names(np.where(orbits.status == Status.OK, from_rest.status, orbits.status)),
+        "status": status_names(np.where(orbits.status == Status.OK, from_rest.status, orbits.status)),
         "rhythm": _rhythm_names(from_rest),
         **{f"rhythm_{way}": _rhythm_names(settled) for way, settled in reached.items() if way != "rest"},
         "bistable": np.fmin.reduce(seen) < np.fmax.reduce(seen),
@@ -165,13 +134,9 @@ def _rhythm_columns(model: Model, bcls: Floats, approach: str, settled: Settled)
         "apd": settled.apd[point, position],
         "di": settled.di[point, position],
         "modulus": np.abs(settled.multipliers[point, 0]),
-        "status": _status_names(settled.status)[point],
+        "status": status_names(settled.status)[point],
     }
 
 
 def _rhythm_names(settled: Settled) -> NDArray[np.str_]:
     return np.array([rhythm_name(code) for code in settled.rhythm])
-
-
-def _status_names(codes: NDArray[np.int8]) -> NDArray[np.str_]:
-    return np.array([Status(code).name.lower() for code in codes])

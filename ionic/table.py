@@ -10,7 +10,9 @@ from ionic.arrays import frozen
 from ionic.errors import InputError
 
 _TIMES = {"apd", "bcl", "di", "elapsed", "intervals", "onset", "stimulus", "time", "tolerance", "wait"}
-_TIMES |= {"a_max", "t_stim", "k1", "k2", "di_half", "bcl_half", "cycle"}
+_TIMES |= {"a_max", "t_stim", "k1", "k2", "di_half", "bcl_half", "cycle", "last_apd"}
+_TIMES |= {"s2", "s2_min", "di_min", "lost_at"}
+_TIMES |= {"start", "stop", "step", "min_step", "duration", "perturbation"}
 
 
 def unit_of(name: str) -> str:

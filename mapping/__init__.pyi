@@ -1,5 +1,6 @@
 from .analysis import Portrait as Portrait
 from .analysis import analyse_portrait as analyse_portrait
+from .downsweep import Downsweep as Downsweep
 from .memory import ChialvoMap as ChialvoMap
 from .memory import FoxMap as FoxMap
 from .memoryless import ExponentialMap as ExponentialMap
@@ -7,3 +8,4 @@ from .memoryless import HyperbolicMap as HyperbolicMap
 from .memoryless import MitchellSchaefferMap as MitchellSchaefferMap
 from .paper import TABLE_1 as TABLE_1
 from .paper import PaperMap as PaperMap
+from .user import UserMap as UserMap

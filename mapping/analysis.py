@@ -12,6 +12,7 @@ from ionic.errors import InputError, as_count, as_positive
 from ionic.schedule import MAX_STIMULI
 from ionic.table import Table
 from mapping.segments import MIN_BEATS, Segment, cycle_lengths, estimate_jitter, find_segments
+from mapping.slopes import per_di
 from mapping.transients import NO_TRANSIENT, fit_transient
 
 # An alternation smaller than this many ms, or than this many standard errors, still counts as 1:1.
@@ -62,7 +63,7 @@ def dynamic_slope(bcl: Floats, apd: Floats, jitter: float) -> Floats:
     if len(count) > 1:
         bcls, apds = (np.bincount(group, values[rows]) / count for values in (bcl, apd))
         gain = np.gradient(apds, bcls, edge_order=2 if len(count) > 2 else 1)[group]
-        slope[rows] = gain / np.where(gain == 1, math.nan, 1 - gain)
+        slope[rows] = per_di(gain)
     return slope
 
 
@@ -88,14 +89,14 @@ def _measure(beats: BeatTable, segment: Segment, steady_beats: int) -> dict[str,
         "bcl": segment.bcl,
         "apd": mean,
         "di": segment.bcl - mean,
-        "s12": _s12(beats, segment) if one_to_one else math.nan,
+        "s12": _s12(beats, segment, min(steady_beats, _BASELINE_BEATS)) if one_to_one else math.nan,
         "tau": transient.tau,
         "apd_limit": transient.limit,
         "one_to_one": one_to_one,
     }
 
 
-def _s12(beats: BeatTable, segment: Segment) -> float:
+def _s12(beats: BeatTable, segment: Segment, baseline: int) -> float:
     """The least-squares slope through the perturbed beats, each taken from the beats just before it.
 
     For equal and opposite perturbations that is a central difference, from which a steady drift cancels.
@@ -104,7 +105,7 @@ def _s12(beats: BeatTable, segment: Segment) -> float:
     usable = np.isfinite(points).all(axis=1) & np.r_[False, beats.flag[:-1] == Flag.BEAT]
     changes = []
     for row in segment.perturbed[usable[segment.perturbed]]:
-        before = np.setdiff1d(np.arange(row - _BASELINE_BEATS, row), segment.perturbed)
+        before = np.setdiff1d(np.arange(row - baseline, row), segment.perturbed)
         # A pause of a whole cycle is a beat that is missing from a recording, not a perturbation.
         if usable[before].all() and beats.di[row] - beats.di[row - 1] < 0.9 * segment.bcl:
             changes.append(points[row] - points[before].mean(axis=0))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ionic.arrays import Floats
 
-# A step in BCL sets off an alternation, which these first beats and a 1-2-1 filter keep out of the fit.
-_SETTLING_BEATS = 3
+# A step in BCL sets off an alternation. The fit starts once that is below this many ms, or lost in noise.
+_SETTLED = 0.05
 _LEAST_POINTS = 6
 # Time constants are sought from this many beats up to this many times the length of the transient.
 _SHORTEST, _LONGEST = 1.0, 20.0
@@ -29,8 +29,8 @@ NO_TRANSIENT = Transient(math.nan, math.nan)
 
 def fit_transient(apd: Floats, bcl: float) -> Transient:
     """Least squares on consecutive beats after a step to `bcl`. Missing APDs are left out."""
-    apd = apd[_SETTLING_BEATS:]
-    smooth = (apd[:-2] + 2 * apd[1:-1] + apd[2:]) / 4
+    apd = apd[_settling_beats(apd) :]
+    smooth = (apd[:-2] + 2 * apd[1:-1] + apd[2:]) / 4  # which cancels what alternation is left
     beat = np.flatnonzero(np.isfinite(smooth))
     if len(beat) < _LEAST_POINTS:
         return NO_TRANSIENT
@@ -51,3 +51,12 @@ def fit_transient(apd: Floats, bcl: float) -> Transient:
     if change < max(_LEAST_CHANGE, _LEAST_CONTRAST * scatter[best]):
         return NO_TRANSIENT
     return Transient(float(trials[best] * bcl), float(smooth.mean() - size[best] * decay[best].mean()))
+
+
+def _settling_beats(apd: Floats) -> int:
+    """How many of the first beats alternate. It is at least one, and at most half of them."""
+    swing = np.nan_to_num(np.abs(np.diff(apd[1:], 4))) / 8
+    if not swing.size:
+        return 1
+    calm = swing <= max(_SETTLED, 2 * np.median(swing[len(swing) // 2 :]))
+    return min(1 + int(calm.argmax()), len(apd) // 2)

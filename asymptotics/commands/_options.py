@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Command = Callable[..., Any]
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
+_MODELS = "ode, paper, limit, corrected, exponential, mitchell-schaeffer, hyperbolic, chialvo or fox"
 
 
 class Numbers(click.ParamType):
@@ -94,9 +95,7 @@ tolerance_option = click.option(
     "--tolerance", type=float, default=1e-3, show_default=True, metavar="MS", help="The ODE's error in APD."
 )
 state_option = click.option("--state", type=Numbers(), metavar="V,H,C", help="Start here.  [default: 0,1,0]")
-model_option = click.option(
-    "--model", default="ode", show_default=True, metavar="NAME", help="ode, paper, limit or corrected."
-)
+model_option = click.option("--model", default="ode", show_default=True, metavar="NAME", help=f"{_MODELS}.")
 
 
 def models_option(default: str) -> Callable[[Command], Command]:
@@ -107,7 +106,7 @@ def models_option(default: str) -> Callable[[Command], Command]:
     ) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name.strip() for names in given for name in names.split(",")))
 
-    help_text = f"ode, paper, limit or corrected; several with commas.  [default: {default}]"
+    help_text = f"{_MODELS}; several with commas.  [default: {default}]"
     return click.option(
         "--model", "models", multiple=True, default=[default], callback=split, metavar="NAMES", help=help_text
     )

@@ -1,0 +1,121 @@
+"""Dynamic and S1-S2 restitution of several models, as results that can be stored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asymptotics.overlays import checked_bcls, checked_models, listed, stacked, status_names
+from asymptotics.results import Result
+from ionic.arrays import Floats
+from ionic.errors import InputError, as_count, as_positive
+from ionic.model import Model
+from ionic.status import Status
+from ionic.table import Table
+from mapping.premature import global_s2, refractory_limit, respond_to_each
+from mapping.slopes import copies, local_slope, steady_slopes
+
+USUAL_BCLS = np.arange(1000.0, 99.0, -25.0)
+MAX_S2 = 200_000  # for each model
+_DYNAMIC_POINTS = 60
+
+
+def dynamic(models: Model | Sequence[Model], bcl: ArrayLike | None = None) -> Result:
+    """The dynamic restitution curve of each model: its true steady beat and the slope S_dyn at each `bcl`.
+
+    By default the BCL falls from 1000 ms by 25 for as long as there is a 1:1 orbit, stable or not.
+    """
+    bcls = USUAL_BCLS if bcl is None else checked_bcls(bcl)
+    models = checked_models(models, bcls)
+    parts = [steady_table(model, bcls) for model in models]
+    if bcl is None:  # a model that has no orbit at all keeps one row, to say so
+        parts = [own.select(own["status"] == "ok" if "ok" in own["status"] else [0]) for own in parts]
+    return Result("dynamic", {"dynamic": stacked(parts)}, {"models": _parameters(models), "bcl": bcls})
+
+
+def s1s2(
+    models: Model | Sequence[Model],
+    bcl: ArrayLike = 1000.0,
+    *,
+    s2: ArrayLike | None = None,
+    points: int = 40,
+    perturbation: float | None = None,
+) -> Result:
+    """S1-S2 restitution of each model, from its true steady state at each S1 in `bcl`.
+
+    The table `curves` has the beat after each `s2`; by default after `points` of them, from 2 S1 down to the
+    refractory limit. An S2 that does not capture has no row. `slopes` has that limit, and S12: the
+    derivative, or the secant from S1 - `perturbation` to S1 + `perturbation`. `dynamic` is the dynamic curve.
+    """
+    s1, given = checked_bcls(bcl), None if s2 is None else checked_bcls(s2, "s2")
+    points = as_count("points", points, MAX_S2, 3) if given is None else len(given)
+    if len(s1) * points > MAX_S2:
+        raise InputError(f"s1s2 takes at most {MAX_S2:,} pairs of S1 and S2; give fewer")
+    perturbation = None if perturbation is None else as_positive("perturbation", perturbation)
+    models = checked_models(models, s1)
+    parts = [_s1s2_tables(model, s1, given, points, perturbation) for model in models]
+    tables = {name: stacked([part[name] for part in parts]) for name in parts[0]}
+    settings = {"models": _parameters(models), "bcl": s1, "s2": given, "perturbation": perturbation}
+    return Result("s1s2", tables, settings)
+
+
+def steady_table(model: Model, bcl: Floats) -> Table:
+    """The 1:1 orbit at each `bcl`, with its slopes and its slow time constant."""
+    orbits, s_dyn, s12, tau = steady_slopes(model, bcl)
+    beat = {"model": np.full(len(bcl), model.name), "bcl": bcl, "apd": orbits.apd, "di": orbits.di}
+    state = {"stable": orbits.stable, "status": status_names(orbits.status)}
+    return Table({**beat, "s_dyn": s_dyn, "s12": s12, "tau": tau, **state})
+
+
+def remarks(result: Result) -> list[str]:
+    """What a person should know about a result of `dynamic` or `s1s2`, in sentences."""
+    notes = []
+    table = result["dynamic" if result.kind == "dynamic" else "slopes"]
+    for name in result.settings["models"]:
+        own = table.select(table["model"] == name)
+        found = own["status"] == "ok"
+        for status in np.unique(own["status"][~found]).tolist():
+            where = listed(own["bcl"][own["status"] == status])
+            notes.append(f"{name}, at BCL {where}: {Status[status.upper()].message}.")
+        if (unstable := found & ~own["stable"]).any():
+            where = listed(own["bcl"][unstable])
+            notes.append(f"{name}: the 1:1 orbit is unstable at BCL {where}, so pacing would not reach it.")
+        if result.kind == "s1s2" and (lost := found & np.isnan(own["s12"])).any():
+            where = listed(own["bcl"][lost])
+            notes.append(f"{name}: the early beat does not capture at BCL {where}; lower the perturbation.")
+        if result.settings.get("s2") is not None:
+            tried = found.sum() * len(result.settings["s2"])
+            if missed := tried - (result["curves"]["model"] == name).sum():
+                notes.append(f"{name}: {missed} of {tried} S2s did not capture, and give no point.")
+    return notes
+
+
+def _s1s2_tables(
+    model: Model, s1: Floats, given: Floats | None, points: int, perturbation: float | None
+) -> dict[str, Table]:
+    members, (orbits, _, s12, _) = copies(model, len(s1)), steady_slopes(model, s1)
+    if perturbation is not None:
+        s12 = local_slope(members, s1, orbits.state, np.full(len(s1), perturbation))
+    limit = refractory_limit(members, orbits.state, s1)
+    s2 = global_s2(limit, s1, points) if given is None else np.tile(given, (len(s1), 1))
+    di, apd, _ = respond_to_each(members, orbits.state, s2)
+    slopes = {
+        "model": np.full(len(s1), model.name),
+        "bcl": s1,
+        "apd": orbits.apd,
+        "di": orbits.di,
+        "s12": s12,
+    }
+    slopes |= {"s2_min": limit, "di_min": respond_to_each(members, orbits.state, limit[:, None]).di}
+    slopes |= {"stable": orbits.stable, "status": status_names(orbits.status)}
+    curves = {"model": np.full(s2.size, model.name), "bcl": s1.repeat(points), "s2": s2.ravel()}
+    beside = steady_table(model, np.geomspace(2 * s1.max(), s1.min() / 10, _DYNAMIC_POINTS))
+    return {
+        "curves": Table(curves | {"di": di, "apd": apd}).select(np.isfinite(apd)),
+        "slopes": Table(slopes),
+        "dynamic": beside.select(beside["status"] == "ok"),
+    }
+
+
+def _parameters(models: Sequence[Model]) -> dict[str, dict[str, object]]:
+    return {model.name: model._precise().as_dict() for model in models}

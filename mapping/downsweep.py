@@ -1,0 +1,201 @@
+"""The perturbed downsweep of Kalb et al. (2004), run on any model. docs/protocols.md describes it."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ionic.beats import BeatTable, Flag
+from ionic.bifurcations import SHORTEST_BCL
+from ionic.errors import InputError, SimulationError, as_count, as_positive
+from ionic.model import Model
+from ionic.orbits import Orbit
+from ionic.schedule import MAX_INTERVAL, Schedule
+from mapping.analysis import ALTERNANS_MS, alternates
+from mapping.segments import MIN_BEATS
+
+MAX_BCLS, MAX_BEATS = 1000, 2_000_000
+FINEST = 0.01  # no step or perturbation is smaller, in ms
+_MAX_COUNT = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Downsweep:
+    """The protocol of a restitution portrait. Times are in ms.
+
+    At each BCL, from `start` down by `step`: `duration` of pacing, `steady_beats`, one beat at BCL +
+    `perturbation`, `recovery_beats`, one at BCL - `perturbation`, and `recovery_beats` again. A perturbation
+    that loses 1:1 is halved from then on, and so is a step, down to `min_step`. It ends there, or at `stop`.
+    With `steady_state` the model is put on its true 1:1 orbit before the steady beats.
+    """
+
+    start: float = 1000.0
+    stop: float = SHORTEST_BCL
+    step: float = 100.0
+    min_step: float = 5.0
+    duration: float = 60_000.0
+    steady_beats: int = 5
+    perturbation: float = 50.0
+    recovery_beats: int = 5
+    steady_state: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("start", "stop", "step", "min_step", "duration", "perturbation"):
+            value = as_positive(name, getattr(self, name))
+            if not FINEST <= value <= MAX_INTERVAL / 2:
+                raise InputError(f"{name} must be from {FINEST:g} to {MAX_INTERVAL / 2:g} ms, not {value:g}")
+            object.__setattr__(self, name, value)
+        for name in ("steady_beats", "recovery_beats"):
+            object.__setattr__(self, name, as_count(name, getattr(self, name), _MAX_COUNT))
+        if not isinstance(self.steady_state, bool):
+            raise InputError(f"steady_state must be True or False, not {self.steady_state!r}")
+        if not SHORTEST_BCL <= self.stop <= self.start:
+            raise InputError(
+                f"the BCL falls from start ({self.start:g} ms) to stop ({self.stop:g} ms), which must be at "
+                f"least {SHORTEST_BCL:g} ms and at most start"
+            )
+        if self.duration < self.start:
+            raise InputError(f"a duration of {self.duration:g} ms is less than one BCL; 60 s is 60000")
+        if (self.start - self.stop) / self.step >= MAX_BCLS:
+            raise InputError(f"a downsweep has at most {MAX_BCLS:,} BCLs; raise step or stop")
+        if (
+            sum(self.duration / bcl + self.steady_beats + 2 * self.recovery_beats for bcl in self.bcls)
+            > MAX_BEATS
+        ):
+            raise InputError(
+                f"a downsweep has at most {MAX_BEATS:,} beats; raise step or stop, or shorten the duration "
+                "and ask for true steady states"
+            )
+
+    @property
+    def bcls(self) -> list[float]:
+        """The BCLs that it aims for."""
+        return [*np.arange(self.start, self.stop + FINEST, -self.step).tolist(), self.stop]
+
+
+class Swept(NamedTuple):
+    """A downsweep as it was run, without the attempts that lost 1:1."""
+
+    beats: BeatTable
+    perturbation: list[float]  # at each BCL
+    from_rest: bool  # if not, it began on the 1:1 orbit
+    pauses: int  # how many steps had to wait for the perturbations' alternation to die out
+    lost_at: float  # the BCL at which 1:1 could not be held; NaN if the sweep reached its stop
+
+
+class _Run(NamedTuple):
+    schedule: Schedule
+    beats: BeatTable
+    di: float = math.nan  # before its first beat, if it starts on an orbit and not where the last run ended
+
+
+class _Stage(NamedTuple):
+    bcl: float
+    perturbation: float
+    runs: list[_Run]
+    paused: bool = False
+
+
+def run_downsweep(model: Model, protocol: Downsweep) -> Swept | None:
+    """The beats of `model` under `protocol`. None if it cannot hold 1:1 even at the start."""
+    first = from_rest = _stage(model, protocol, protocol.start, model.rest, protocol.perturbation)
+    if first is None and (orbit := _stable_orbit(model, protocol.start)):
+        first = _stage(model, protocol, protocol.start, orbit.state, protocol.perturbation)
+    if first is None:
+        return None
+    stages = [first]
+    lost_at = _descend(model, protocol, stages)
+    runs = [run for stage in stages for run in stage.runs]
+    runs.append(_run(model, [stages[-1].bcl], runs[-1].beats.final_state))  # the last interval's beat
+    perturbations, pauses = [stage.perturbation for stage in stages], sum(stage.paused for stage in stages)
+    return Swept(_joined(runs), perturbations, from_rest is not None, pauses, lost_at)
+
+
+def _descend(model: Model, protocol: Downsweep, stages: list[_Stage]) -> float:
+    """Add to `stages` for as long as 1:1 holds, and return the BCL at which it did not."""
+    step = protocol.step
+    for target in protocol.bcls[1:]:
+        while (last := stages[-1]).bcl > target:
+            bcl = last.bcl - step if last.bcl - step > target + FINEST / 2 else target
+            state = last.runs[-1].beats.final_state
+            if stage := _stage(model, protocol, bcl, state, last.perturbation):
+                stages.append(stage)
+            elif (last.bcl - bcl) / 2 >= protocol.min_step:
+                step = (last.bcl - bcl) / 2
+            else:
+                pause = _run(model, _hold(protocol, last.bcl), state)
+                stage = _stage(model, protocol, bcl, pause.beats.final_state, last.perturbation)
+                if not (stage and _whole(pause.beats)):
+                    return bcl
+                stages.append(stage._replace(runs=[pause, *stage.runs], paused=True))
+    return math.nan
+
+
+def _stage(
+    model: Model, protocol: Downsweep, bcl: float, state: Sequence[float], perturbation: float
+) -> _Stage | None:
+    """The beats at one BCL, or None if they are not 1:1. The first stimulus still follows the last BCL."""
+    # Most steps that fail do so at once, and a blocked ODE is slow to solve.
+    if not _whole(_run(model, [bcl] * MIN_BEATS, state).beats):
+        return None
+    transient = _run(model, _hold(protocol, bcl), state)
+    apd = transient.beats.apd
+    if (
+        not _whole(transient.beats)
+        or np.abs(np.diff(apd[-5:], 2)).max() / 2 > ALTERNANS_MS
+        or alternates(apd)
+    ):
+        return None
+    state, di = transient.beats.final_state, math.nan
+    if protocol.steady_state:
+        if not (orbit := _stable_orbit(model, bcl)):
+            return None
+        state, di = orbit.state, orbit.di
+    steady, recovery = [bcl] * (protocol.steady_beats - 1), [bcl] * protocol.recovery_beats
+    while perturbation >= FINEST:
+        if perturbation < bcl - apd[-1]:
+            probes = _run(
+                model, [*steady, bcl + perturbation, *recovery, bcl - perturbation, *recovery], state
+            )
+            if _whole(probes.beats):
+                return _Stage(bcl, perturbation, [transient, probes._replace(di=di)])
+        perturbation /= 2
+    return None
+
+
+def _hold(protocol: Downsweep, bcl: float) -> list[float]:
+    return [bcl] * (1 + max(math.ceil(protocol.duration / bcl), MIN_BEATS))
+
+
+def _run(model: Model, intervals: list[float], state: Sequence[float]) -> _Run:
+    schedule = Schedule(intervals)
+    return _Run(schedule, model.pace(schedule, state))
+
+
+def _whole(beats: BeatTable) -> bool:
+    return bool((beats.flag == Flag.BEAT).all())
+
+
+def _stable_orbit(model: Model, bcl: float) -> Orbit | None:
+    with contextlib.suppress(SimulationError):
+        if (orbit := model.orbit(bcl)).stable:
+            return orbit
+    return None
+
+
+def _joined(runs: list[_Run]) -> BeatTable:
+    """One table from runs that follow each other."""
+    schedules, tables, given = zip(*runs, strict=True)
+    stimulus = Schedule(np.concatenate([schedule.intervals for schedule in schedules])).times
+    latency = np.concatenate([table.onset - table.stimulus for table in tables])
+    apd, di, flag = (
+        np.concatenate([getattr(table, name) for table in tables]) for name in ("apd", "di", "flag")
+    )
+    onset = stimulus + latency
+    firsts = np.cumsum([len(table) for table in tables[:-1]])
+    di[firsts] = np.where(np.isnan(given[1:]), onset[firsts] - onset[firsts - 1] - apd[firsts - 1], given[1:])
+    states = {name: np.concatenate([table.states[name] for table in tables]) for name in tables[0].states}
+    return BeatTable(stimulus, onset, apd, di, flag, states, tables[-1].final_state)

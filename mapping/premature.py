@@ -1,0 +1,44 @@
+"""Second stimuli over their whole range: the refractory limit, and global S1-S2 curves."""
+
+import numpy as np
+
+from ionic.arrays import Floats
+from ionic.model import Population
+from ionic.schedule import MAX_INTERVAL
+from mapping.slopes import Response, respond_to_s2
+
+# The limit is found to within this many ms, and a curve stops as far short of it: at the very threshold an
+# ODE lingers for a time that rounding decides.
+LIMIT_RESOLUTION = 1e-3
+_SECTIONS = 8
+_MAX_ROUNDS = 16  # enough for any interval of a schedule
+
+
+def respond_to_each(members: Population, states: Floats, s2: Floats) -> Response:
+    """`respond_to_s2` for a row of S2s a member. The results have one row an S2."""
+    rows = np.repeat(np.arange(len(states)), s2.shape[1])
+    return respond_to_s2(members.take(rows), states[rows], s2.ravel())
+
+
+def refractory_limit(members: Population, states: Floats, longest: Floats) -> Floats:
+    """The S2 at which capture is first lost on the way down from `longest`; NaN if that fails too."""
+    rows = np.arange(len(states))
+    above = np.where(np.isnan(respond_to_s2(members, states, longest).apd), np.nan, longest)
+    below, fractions = np.zeros(len(rows)), np.arange(_SECTIONS + 1) / _SECTIONS
+    for _ in range(_MAX_ROUNDS):
+        if not (above - below > LIMIT_RESOLUTION).any():
+            break
+        s2 = above[:, None] + (below - above)[:, None] * fractions
+        lost = np.isnan(respond_to_each(members, states, s2[:, 1:-1]).apd).reshape(len(rows), -1)
+        last = np.column_stack([lost, np.ones(len(rows), bool)]).argmax(axis=1)
+        above, below = s2[rows, last], s2[rows, last + 1]
+    return above
+
+
+def global_s2(limit: Floats, s1: Floats, points: int) -> Floats:
+    """For each S1, `points` S2s that fall from 2 S1 to the `limit`, closer where the curve is steep."""
+    shortest = np.minimum(limit + LIMIT_RESOLUTION, s1)[:, None]
+    s2 = shortest + (np.minimum(2 * s1, MAX_INTERVAL)[:, None] - shortest) * np.linspace(1, 0, points) ** 3
+    # The point nearest S1 becomes S1, where the curve meets the dynamic one.
+    s2[np.arange(len(s1)), 1 + np.abs(s2[:, 1:-1] - s1[:, None]).argmin(axis=1)] = s1
+    return s2

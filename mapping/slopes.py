@@ -1,0 +1,106 @@
+"""The slopes of restitution at a model's true steady states. docs/protocols.md has the formulas."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ionic.arrays import Floats
+from ionic.beats import Flag
+from ionic.errors import SimulationError
+from ionic.model import Model, Population
+from ionic.orbits import Orbits, find_orbits
+from ionic.schedule import MAX_INTERVAL
+from ionic.status import Status
+from mapping.paper import PaperMap
+
+# Half the width of a central difference, as a fraction of the BCL (for S_dyn) and of the DI (for S12).
+_PROBE = 2e-4
+_NO_MULTIPLIER = 1e-6  # differences cannot tell one below this from 0
+
+
+class Slopes(NamedTuple):
+    """For each of n BCLs. The numbers are NaN where there is no 1:1 orbit."""
+
+    orbits: Orbits
+    s_dyn: Floats
+    s12: Floats
+    tau: Floats  # of the slowest approach that does not alternate, in ms; NaN if there is none
+
+
+def copies(model: Model, count: int) -> Population:
+    """`count` members that are all `model`, solved closely enough for differences."""
+    return Population(model).precise().take(np.zeros(count, int))
+
+
+def steady_slopes(model: Model, bcl: Floats) -> Slopes:
+    """In closed form for the paper's map, and by narrow central differences for any other model."""
+    if isinstance(model, PaperMap):
+        return _paper_slopes(model, bcl)
+    return measured_slopes(copies(model, len(bcl)), bcl)
+
+
+def measured_slopes(members: Population, bcl: Floats) -> Slopes:
+    """The slopes of each member at its own `bcl`, from the model's beats alone."""
+    n, probe = len(bcl), _PROBE * bcl
+    around = find_orbits(members.take(np.tile(np.arange(n), 3)), np.r_[bcl, bcl + probe, bcl - probe])
+    orbits = Orbits._make(array[:n] for array in around)
+    apd, slower, faster = around.apd.reshape(3, n)
+    # At the end of a branch only one side has an orbit.
+    sides = np.array([slower - apd, apd - faster]) / probe
+    gain = np.where(np.isnan(sides), sides[::-1], sides).mean(axis=0)
+    steepness = np.maximum(np.abs(orbits.multipliers[:, 0]), 1)
+    s12 = local_slope(members, bcl, orbits.state, _PROBE * orbits.di / steepness)
+    return Slopes(orbits, per_di(gain), s12, _time_constant(bcl, orbits))
+
+
+def local_slope(members: Population, s1: Floats, states: Floats, perturbation: Floats) -> Floats:
+    """dA/dD between S2 = S1 + `perturbation` and S1 - `perturbation`. NaN unless both capture."""
+    (long_di, long_apd), (short_di, short_apd) = (
+        respond_to_s2(members, states, s1 + sign * perturbation)[:2] for sign in (1, -1)
+    )
+    return (long_apd - short_apd) / (long_di - short_di)
+
+
+class Response(NamedTuple):
+    """What each of n second stimuli gave. NaN where it did not capture."""
+
+    di: Floats
+    apd: Floats
+    state: Floats  # (n, state): at that stimulus
+
+
+def respond_to_s2(members: Population, states: Floats, s2: Floats) -> Response:
+    """Stimulate each member in its state, and again `s2` ms later. A state of NaN gives NaN."""
+    found = Response(np.full(len(s2), np.nan), np.full(len(s2), np.nan), np.full(states.shape, np.nan))
+    rows = np.flatnonzero(~np.isnan(states).any(axis=1) & (s2 > 0) & (s2 <= MAX_INTERVAL))
+    if rows.size:
+        batch = members.take(rows).run(
+            np.column_stack([s2[rows], np.full(len(rows), MAX_INTERVAL)]), states[rows]
+        )
+        if status := Status(batch.status.max()):
+            raise SimulationError(f"the {members.model.name} model stopped at an S2: {status.message}")
+        captured = (batch.flag == Flag.BEAT).all(axis=1)
+        for own, values in zip(found, (batch.di, batch.apd, batch.states), strict=True):
+            own[rows[captured]] = values[captured, 1]
+    return found
+
+
+def per_di(gain: Floats) -> Floats:
+    """dA/dD along steady beats from dA/dB, since D = B - A. NaN where the curve is vertical."""
+    return gain / np.where(gain == 1, np.nan, 1 - gain)
+
+
+def _paper_slopes(paper: PaperMap, bcl: Floats) -> Slopes:
+    orbits = find_orbits(copies(paper, len(bcl)), bcl)
+    c, power = orbits.state[:, 1], paper.pump_power
+    g_slope = paper.G_slope(orbits.di)
+    # What one longer interval adds to the APD through the pump, and how much of a change in c a beat keeps.
+    memory = -paper.Phi_slope(c) * c**power / paper.tau_pump
+    kept = (c / (c + paper.epsilon)) ** power if paper.epsilon else 0.0
+    gain = (g_slope + memory / (1 - kept)) / (1 + g_slope)
+    return Slopes(orbits, per_di(gain), g_slope + memory, _time_constant(bcl, orbits))
+
+
+def _time_constant(bcl: Floats, orbits: Orbits) -> Floats:
+    real = np.where(orbits.multipliers.imag == 0, orbits.multipliers.real, 0.0).max(axis=1)
+    return -bcl / np.log(np.where((real > _NO_MULTIPLIER) & (real < 1), real, np.nan))
