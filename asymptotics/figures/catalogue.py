@@ -35,8 +35,13 @@ def figure_data(name: str, cell: Cell | None = None, *, bcl: float | None = None
     require_known("figure", [name], NAMES)
     cell = default_cell() if cell is None else cell
     checked_map(cell, None)
-    bcls = usual_bcls(cell).clip(min=_USUAL_BCL) if bcl is None else checked_bcls([bcl])
+    bcl = float(checked_bcls([_usual_bcl(cell) if bcl is None else bcl])[0])
     settings: dict[str, Any] = {"figure": name, "models": {"ode": cell.as_dict()}}
     if name in _OF_A_CELL:
         return Result("figure", _OF_A_CELL[name](cell), settings)
-    return Result("figure", _AT_A_BCL[name](cell, float(bcls[0])), settings | {"bcl": bcls[0]})
+    return Result("figure", _AT_A_BCL[name](cell, bcl), settings | {"bcl": bcl})
+
+
+def _usual_bcl(cell: Cell) -> float:
+    """Not the shortest that the cell can follow, which leaves no room for a change of rate."""
+    return max(_USUAL_BCL, *usual_bcls(cell)[:2])

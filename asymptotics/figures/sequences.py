@@ -30,7 +30,10 @@ _MS = {"phi": "ms", "g": "ms"}
 def restitution_functions(cell: Cell) -> dict[str, Table]:
     """G and Phi, and the ODE's values for them as all three small parameters shrink."""
     paper = _paper_map(cell)
-    shortest = max(paper.tau_open * math.log(paper.alpha), 0.0)
+    # G is a quarter of a_max here, unless it is more at DI = 0.
+    shortest = max(
+        paper.tau_open * math.log(paper.alpha / -math.expm1(-0.75 * paper.a_max / paper.tau_fclose)), 0.0
+    )
     di = shortest + paper.tau_open * _LONGEST_DI * np.linspace(0.02, 1, _POINTS) ** 2
     c = np.linspace(0, _LARGEST_C, _POINTS)
     marks = np.linspace(_POINTS // 15, _POINTS - 1, _MARKS).astype(int)
@@ -46,6 +49,8 @@ def restitution_functions(cell: Cell) -> dict[str, Table]:
 
 def ladder_errors(cell: Cell) -> dict[str, Table]:
     found = ladders(cell)
+    if np.isnan(found["rungs"]["error"]).all():
+        raise SimulationError(f"no ladder applies: {found['rates']['note'][0]}")
     return {name: found[name] for name in ("rungs", "rates")}
 
 

@@ -23,6 +23,7 @@ PHASES = ("upstroke", "fast closing", "slow closing", "fold and drop", "rest")
 _ORBIT_DELTAS, _FOLD_DELTAS = (1.0, 0.1, 0.01), (1.0, 0.1, 0.01, 0.001)
 # A curve is sampled finely, and then thinned to about _POINTS, evenly along its length.
 _SAMPLES, _POINTS = 200_000, 600
+_RECOVERY = 8.0  # in units of tau_open
 _BEFORE_THE_FOLD = 6.0  # in the inner unit of time
 
 
@@ -116,8 +117,14 @@ def _scales(cell: Cell, record: Records, c: float) -> tuple[float, float, float]
 
 
 def _steady_trace(cell: Cell, bcl: float) -> Trace:
-    ode = ODE(cell)
-    return ode.trace(Schedule([bcl]), ode.orbit(bcl).state, dt=bcl / _SAMPLES)
+    orbit = ODE(cell).orbit(bcl)
+    span = _sampled_span(cell, bcl, orbit.apd)
+    return ODE(cell).trace(Schedule([span]), orbit.state, dt=span / _SAMPLES)
+
+
+def _sampled_span(cell: Cell, bcl: float, apd: float) -> float:
+    """The cycle, without that part of a long rest in which the gate is open."""
+    return min(bcl, 2 * apd + _RECOVERY * cell.tau_open)
 
 
 def _singular_beat(cell: Cell, bcl: float, h: float, c: float) -> Table:
@@ -134,7 +141,7 @@ def _singular_beat(cell: Cell, bcl: float, h: float, c: float) -> Table:
         h_star(cell) + (h - h_star(cell)) * np.exp(-up / cell.tau_fclose),
         min(h, h_sldn(cell)) * np.exp(-np.maximum(up - fast, 0) / cell.tau_sclose),
     )
-    down = np.linspace(apd, bcl, _POINTS // 4)
+    down = np.linspace(apd, _sampled_span(cell, bcl, apd), _POINTS // 4)
     opening = 1 - (1 - closing[-1]) * np.exp(-(down - apd) / cell.tau_open)
     charge = [pumped(record, c + cell.epsilon, time) for time in (*up, *down)]
     with np.errstate(all="ignore"):  # a flat plateau has no v of its own at its end

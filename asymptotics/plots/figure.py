@@ -19,6 +19,7 @@ from ionic.errors import InputError, as_count, require_known
 
 Drawing = Callable[[Axes, Result], None]
 _LEGEND_ROW = 0.16  # inches
+_LEGEND_SHARE = 0.96  # of the width
 
 
 class _Layout(NamedTuple):
@@ -150,7 +151,7 @@ def _add_legend(figure: Figure, key: dict[Any, Artist]) -> None:
             columnspacing=1.2,
             handletextpad=0.5,
         )
-        if legend.get_window_extent().width < figure.bbox.width or rows == len(key):
+        if legend.get_window_extent().width < _LEGEND_SHARE * figure.bbox.width or rows == len(key):
             figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * (rows + 0.5))
             return
         legend.remove()
