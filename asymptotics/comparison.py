@@ -21,6 +21,7 @@ from ionic.ode import DEFAULT_TOLERANCE, ODE
 from ionic.schedule import MAX_INTERVAL, Schedule
 from ionic.status import Status
 from ionic.table import Table
+from mapping.diastolic import DiastolicMap
 from mapping.paper import PaperMap
 
 FREE, ONE_STEP = "free", "one_step"
@@ -74,8 +75,8 @@ def maps_beside(cell: Cell, paper_map: PaperMap | None) -> list[Model]:
 
 def _checked_maps(maps: Sequence[Model]) -> list[Model]:
     listed = list(maps) if isinstance(maps, Sequence) else [maps]
-    if not listed or not all(isinstance(model, PaperMap | LimitMap | CorrectedMap) for model in listed):
-        raise InputError("the ODE is compared with one or more of the paper, limit and corrected maps")
+    if not listed or not all(isinstance(model, PaperMap | LimitMap | DiastolicMap) for model in listed):
+        raise InputError("the ODE is compared with one or more maps, such as paper, limit and corrected")
     if len({model.name for model in listed}) < len(listed):
         raise InputError(
             "compare tells maps apart by name; give one of each kind, and call it again for more"
@@ -84,15 +85,16 @@ def _checked_maps(maps: Sequence[Model]) -> list[Model]:
 
 
 def _states_seen(model: Model, cell: Cell, truth: BeatTable, start: Sequence[float] | None) -> Floats:
-    """The ODE's state at each stimulus, as `model` holds it: the paper's map reads the DI, the others h."""
+    """The ODE's state at each stimulus, as `model` holds it: the limit maps read h, the others the DI."""
     v, h, c = (truth.states[name] for name in ODE.state_names)
     in_beat = v >= cell.v_crit
-    if not isinstance(model, PaperMap):
+    if isinstance(model, LimitMap):
         return np.column_stack([in_beat.astype(float), h, c])
     first_end = -(model.rest if start is None else start)[0]
     ends = np.where(truth.flag == Flag.INCOMPLETE, math.inf, truth.onset + truth.apd)
     last_end = np.fmax.accumulate(np.r_[first_end, ends[:-1]])
-    return np.column_stack([np.maximum(truth.stimulus - last_end, -MAX_INTERVAL), c])
+    memory = model._memory_along(truth) if isinstance(model, DiastolicMap) else c
+    return np.column_stack([np.maximum(truth.stimulus - last_end, -MAX_INTERVAL), memory])
 
 
 def _one_step(model: Model, states: Floats, schedule: Schedule) -> _Response:

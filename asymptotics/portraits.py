@@ -99,9 +99,8 @@ def _departures(protocol: Downsweep, course: Mapping[str, Any], own: Table) -> l
     if not course["from_rest"]:
         notes.append("Pacing from rest lost 1:1, so it began on the 1:1 orbit.")
     if (added := np.abs(bcl[:, None] - protocol.bcls).min(axis=1) > FINEST / 4).any():
-        notes.append(
-            f"A full step would have lost 1:1, so it took smaller steps below BCL {bcl[added.argmax() - 1]:g} ms."
-        )
+        full = bcl[added.argmax() - 1]
+        notes.append(f"A full step would have lost 1:1, so it took smaller steps below BCL {full:g} ms.")
     if (gentler := own["perturbation"] < protocol.perturbation).any():
         notes.append(f"From BCL {bcl[gentler][0]:g} ms on, 1:1 needed a smaller perturbation.")
     if course["pauses"]:

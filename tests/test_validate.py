@@ -17,7 +17,7 @@ from asymptotics.validation.answer import failures, points, verdict
 from ionic import ODE, InputError
 from mapping.paper import TABLE_1
 
-FIGURES = {"budget.png", "ladders.png", "beats.png", "regimes.png", "accuracy.png"}
+FIGURES = {"budget.png", "ladders.png", "beats.png", "regimes.png", "accuracy.png", "outlook.png"}
 
 
 @pytest.fixture(scope="module")
@@ -50,12 +50,10 @@ def no_figures(monkeypatch):
 
 def test_table_1_passes_and_every_check_applies(stored):
     checks = stored["checks"]
-    assert set(checks["outcome"]) <= {"passed", "missed"}
-    assert all(
-        "Table 1" not in claim or "cheaper" in claim
-        for claim in checks["check"][checks["outcome"] == "missed"]
-    )
-    assert list(dict.fromkeys(checks["section"])) == list(sections.NAMES)
+    others = checks.select(checks["outcome"] != "passed")
+    assert all("cheaper" in claim for claim in others["check"])
+    assert set(others["outcome"]) <= {"missed"}
+    assert list(dict.fromkeys(checks["section"])) == [name for name in sections.NAMES if name != "claims"]
 
 
 def test_terminal_and_report_open_with_the_answer(folder, printed):
@@ -139,7 +137,7 @@ def test_a_corrected_map_without_its_corrections_fails(monkeypatch):
 
 def test_a_slow_corrected_map_fails_nothing(monkeypatch):
     monkeypatch.setattr(sections, "NAMES", ("corrected",))
-    monkeypatch.setattr("asymptotics.validation.sections.corrected._time_a_beat", lambda model: 1.0)
+    monkeypatch.setattr("asymptotics.validation.sections.corrected.cost_of_one", lambda model, bcl: 1.0)
     checks = validate()["checks"]
     assert ("cheaper" in checks["check"][-1], checks["outcome"][-1]) == (True, "missed")
 

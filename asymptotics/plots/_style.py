@@ -24,6 +24,7 @@ _MODELS = {
     "limit": {"color": BLUE, "marker": "^", "linestyle": "-.", "label": "limit map"},
     "corrected": {"color": GREEN, "marker": "x", "linestyle": ":", "label": "corrected map"},
 }
+_AUTHORS = {name: name.title() for name in ("chialvo", "fox", "mitchell-schaeffer")}
 _OTHER_MODELS = ((PURPLE, "D"), (ORANGE, "v"), (SKY, "P"), (GREY, "*"), (YELLOW, "h"))
 
 _STYLE: Any = {
@@ -62,7 +63,12 @@ def new_figure(width: float = ONE_COLUMN, height: float = 2.6) -> Figure:
 def model_style(name: str, position: int = 0, **changes: Any) -> dict[str, Any]:
     """Arguments of Axes.plot for a model. Its `position` in a list tells the less usual models apart."""
     color, marker = _OTHER_MODELS[position % len(_OTHER_MODELS)]
-    other = {"color": color, "marker": marker, "linestyle": "-", "label": plain(f"{name} map")}
+    other = {
+        "color": color,
+        "marker": marker,
+        "linestyle": "-",
+        "label": plain(f"{_AUTHORS.get(name, name)} map"),
+    }
     return {"markerfacecolor": "none"} | _MODELS.get(name, other) | changes
 
 
