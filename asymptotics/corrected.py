@@ -66,7 +66,9 @@ def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> 
 @inlined
 def _repolarise(cell: Records, up: Rise, c: float, interval: float) -> tuple[float, float]:
     """When v is back at v_crit, in ms from the stimulus, and the gate then. `c` is that at the summit."""
-    h = min(up.h * math.exp((up.onset - up.summit) / cell.tau_sclose - up.closing), 1.0)
+    # `closing` is negative if tau_fclose > tau_sclose. A cap on h itself would put a kink at h = 1, in the
+    # way of Newton's method for an orbit.
+    h = up.h * math.exp(min((up.onset - up.summit) / cell.tau_sclose - up.closing, 1.0))
     start, ending = up.summit, math.inf
     if up.v >= CHARGE_END and h > h_min(cell, c):
         fast = max(fast_phase(cell, h) + lag(cell, h), 0.0)
@@ -79,7 +81,7 @@ def _repolarise(cell: Records, up: Rise, c: float, interval: float) -> tuple[flo
     else:  # no plateau: v falls straight back
         ending = up.time - start + cell.tau_out * fall_time(cell, h, c, up.v, cell.v_crit)
     ending = min(ending, delay(cell, c))
-    return start + ending, h * math.exp(-ending / cell.tau_sclose)
+    return start + ending, min(h * math.exp(-ending / cell.tau_sclose), 1.0)
 
 
 @kernel

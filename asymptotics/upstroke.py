@@ -10,8 +10,8 @@ from ionic.arrays import Records
 from ionic.cell import CHARGE_END, CHARGE_START, s
 from ionic.compiling import inlined
 
-# dv/dt is cubic in v, and a panel takes it for a quadratic. This keeps times within 1 %.
-_PANEL_TOLERANCE = 2e-2
+# dv/dt is cubic in v, and a panel takes it for a quadratic. This keeps times within 0.5 %.
+_PANEL_TOLERANCE = 8e-3
 _MAX_PANELS = 200
 _GAUSS_NODES = ((1 - 3**-0.5) / 2, (1 + 3**-0.5) / 2)
 _WINDOW = CHARGE_END - CHARGE_START

@@ -9,7 +9,7 @@ from asymptotics.conversion import h_min, h_sldn
 from asymptotics.corrected import lag
 from asymptotics.fold import delay
 from asymptotics.layer import advance, fall_time, transit
-from asymptotics.limit import fast_phase, plateau, plateau_v
+from asymptotics.limit import fast_phase, plateau_v
 from asymptotics.upstroke import rise
 from ionic.beats import Flag
 from ionic.cell import MITCHELL_SCHAEFFER, SHAPES, Cell
@@ -37,6 +37,12 @@ CELLS = {
     "quadratic pump": CELL.replace(pump_power=2),
     "square-root pump": CELL.replace(pump_power=0.5),
     "fast pump": CELL.replace(tau_pump=1000, epsilon=0.8),
+}
+FLAT_CELLS = {
+    "weak memory": CELL.replace(beta=10),
+    "strong memory": CELL.replace(beta=0.1, epsilon=0.1),
+    "no memory": CELL.replace(beta=math.inf),
+    "level": CELL.replace(beta=math.inf, kappa=1),
 }
 both_shapes = pytest.mark.parametrize("shape", SHAPES)
 
@@ -110,8 +116,8 @@ def test_the_upstroke_against_scipy(shape, changes):
     found = crossings(cell, (0, 0.7, 0.8), 20 * cell.tau_out)
     up = rise(record(cell), 0.0, 0.7, 0.8)
     onset, state = found[cell.v_crit, True]
-    assert (up.onset, up.summit) == pytest.approx((onset, found[cell.v_sldn, True][0]), rel=0.01)
-    assert up.h - 0.7 == pytest.approx(state[1] - 0.7, rel=0.01)
+    assert (up.onset, up.summit) == pytest.approx((onset, found[cell.v_sldn, True][0]), rel=0.005)
+    assert up.h - 0.7 == pytest.approx(state[1] - 0.7, rel=0.005)
     assert found[0.3, True][0] < up.charge_time < found[0.5, True][0]
     assert up.charge == cell.epsilon
 
@@ -139,13 +145,21 @@ def test_the_delay_against_scipy(shape, order, changes):
 
 
 @both_shapes
-@pytest.mark.parametrize("c", [3, 5, 50])
-def test_the_delay_stays_near_the_truth_on_a_flat_plateau(shape, c):
-    cell = CELL.replace(shape=shape, kappa=1.0, v_stim=0, tau_pump=1e12)
-    h = 1.2 * h_min(cell, c)
+@pytest.mark.parametrize("c", [2, 3, 5, 50])
+@pytest.mark.parametrize("changes", [{}, {"v_crit": 0.01}, {"v_crit": 0.3}, {"tau_sclose": 60}])
+def test_the_delay_on_a_flat_plateau_against_scipy(shape, c, changes):
+    cell = CELL.replace(shape=shape, kappa=1.0, v_stim=0, tau_pump=1e12, **changes)
+    cell = cell.replace(tau_fclose=cell.tau_sclose)
+    h = 1.3 * h_min(cell, c)
     time = crossings(cell, (plateau_v(record(cell), h, c), h, c), 300)[cell.v_crit, False][0]
-    expected = time - plateau(cell, h, c, fast_phase(cell, h))[0]
-    assert delay(record(cell), c) == pytest.approx(expected, rel=0.15)
+    assert delay(record(cell), c) == pytest.approx(time - cell.tau_sclose * math.log(1.3), abs=0.07)
+
+
+@both_shapes
+def test_the_series_hands_over_to_the_quadrature_smoothly(shape):
+    cell, c = record(CELL.replace(shape=shape)), np.linspace(0.5, 3, 501)
+    slope = np.gradient([delay(cell, x) for x in c], c)
+    assert (slope > 0).all() and np.abs(np.diff(slope)).max() < 0.01 * slope.mean()
 
 
 @pytest.mark.parametrize("changes", [{}, {"t_stim": 6}, {"v_stim": 0.4}, {"shape": "tent"}])
@@ -207,11 +221,18 @@ def test_reference_orbits_are_within_the_targets(case):
 
 
 @both_shapes
-@pytest.mark.parametrize("name", CELLS)
-def test_other_cells_are_within_the_targets(shape, name):
-    cell = CELLS[name].replace(shape=shape)
-    for bcl, target in ((2000, 0.5), (1000, 0.5), (500, 2.5)):
-        assert CorrectedMap(cell).orbit(bcl).apd == pytest.approx(ODE(cell).orbit(bcl).apd, abs=target)
+@pytest.mark.parametrize("name", CELLS | FLAT_CELLS)
+def test_other_cells_are_within_half_a_millisecond(shape, name):
+    cell = (CELLS | FLAT_CELLS)[name].replace(shape=shape)
+    for bcl in 2000, 1000, 500:
+        assert CorrectedMap(cell).orbit(bcl).apd == pytest.approx(ODE(cell).orbit(bcl).apd, abs=0.5)
+
+
+def test_an_orbit_with_the_gate_wide_open_repeats_itself():
+    model = CorrectedMap(CELL.scaled(1e-4))
+    for bcl in np.geomspace(3000, 8000, 40):
+        orbit = model.orbit(bcl)
+        assert model.pace(Schedule([bcl]), orbit.state).apd[0] == pytest.approx(orbit.apd, abs=1e-8)
 
 
 @both_shapes
