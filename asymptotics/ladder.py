@@ -23,7 +23,6 @@ from asymptotics.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, Rungs, jud
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import FAST_TIMES, SHAPES, Cell
-from ionic.model import Population
 from ionic.orbits import Orbits
 from ionic.parameters import to_records
 from ionic.status import Status
@@ -42,6 +41,8 @@ _ASYMPTOTIC = 2e-4
 # The solver is less exact on a beat that lasts minutes, so an error must also be this share of the APD.
 _LEAST_SHARE = 1e-8
 _NEGLIGIBLE = 0.01
+# An orbit magnifies the rounding in one beat's charge, about 1e-14, by tau_pump/BCL. This much is harmless.
+_SLOWEST_PUMP = 1e6
 
 _NO_MAP = "the cell has no paper map, because h_sldn is not below 1"
 _NO_ORBIT = "the {} has no 1:1 orbit at this BCL"
@@ -131,18 +132,7 @@ def _fast(foot: _Foot) -> tuple[Rungs, Rungs]:
         orbits_of(kind(default_cell()), cells, foot.bcl) for kind in (finest_ode, LimitMap, CorrectedMap)
     )
     fast = _against_the_ode(cells, delta, ode, limit, limit.apd)
-    return fast, fast._replace(
-        error=ode.apd - _paced_once(cells, foot.bcl, corrected), factor=np.full(len(cells), np.nan)
-    )
-
-
-def _paced_once(cells: Records, bcl: Floats, corrected: Orbits) -> Floats:
-    """The corrected map's APD from its orbit's state.
-
-    The orbit's own is extrapolated over Newton's last step, which is off by up to 1e-4 ms where the step
-    meets the map's kink at h = 1.
-    """
-    return Population(CorrectedMap(default_cell()), cells).run(bcl[:, None], corrected.state).apd[:, 0]
+    return fast, fast._replace(error=ode.apd - corrected.apd, factor=np.full(len(cells), np.nan))
 
 
 def _unless_negligible(rate: Rate, rungs: Rungs, tau_out: float) -> Rate:
@@ -183,7 +173,8 @@ def _joint(foot: _Foot) -> Rungs:
     slow = np.minimum(foot.delta, delta)
     cells, shift = _lower_gate(fast_cells(foot.cells, delta), slow)
     bcl = np.where(np.isnan(foot.own.apd), np.nan, foot.bcl + shift)
-    cells = _slower_pump(cells, slow, bcl, foot.own.state[:, 1])
+    least = foot.delta / DELTAS[-1] * cells.tau_pump / (_SLOWEST_PUMP * foot.bcl)
+    cells = _slower_pump(cells, np.maximum(slow, least), bcl, foot.own.state[:, 1])
     ode, limit = (orbits_of(kind(default_cell()), cells, bcl) for kind in (finest_ode, LimitMap))
     rungs = _against_the_ode(cells, delta, ode, limit, foot.apd + shift)
     gate = predictions.gate_error(cells, foot.own.di, foot.own.state)

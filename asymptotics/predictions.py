@@ -3,14 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ai_zeros
 
 from asymptotics.conversion import h_min, h_sldn, h_star
+from asymptotics.fold import OMEGA, fold
 from ionic.arrays import Floats, Records
-from ionic.cell import TENT, s
+from ionic.cell import TENT
 from ionic.orbits import Orbits
-
-_AIRY_ZERO = -ai_zeros(1)[0][0]
 
 
 class End(NamedTuple):
@@ -22,9 +20,7 @@ class End(NamedTuple):
 
 
 def plateau_end(cells: Records, c: Floats) -> End:
-    g = np.exp(-c) / cells.beta
-    m = (1 - cells.kappa + g) / ((1 - s(cells, cells.v_sldn)) * (1 + g))
-    return End(c, m, 1 / cells.tau_sclose - g / (1 + g) * c**cells.pump_power / cells.tau_pump)
+    return End(c, *fold(cells, c))
 
 
 def pumped_for(cells: Records, c: Floats, time: Floats) -> Floats:
@@ -51,7 +47,7 @@ def delay(cells: Records, end: End) -> tuple[Floats, Floats]:
     """ODE - limit in one beat, as a factor and a logarithm, which is 1 for the parabola."""
     is_tent = cells["shape"] == TENT
     with np.errstate(all="ignore"):
-        through_the_fold = _AIRY_ZERO * np.cbrt(cells.tau_out**2 / (end.m * end.rho))
+        through_the_fold = OMEGA * np.cbrt(cells.tau_out**2 / (end.m * end.rho))
         factor = np.where(is_tent, cells.tau_out / end.m, through_the_fold)
         return factor, np.where(is_tent, -np.log(end.rho * cells.tau_out), 1.0)
 
