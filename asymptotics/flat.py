@@ -15,12 +15,12 @@ _PANELS = 4  # on each piece of psi, and twice as many for Richardson's extrapol
 def slide(cell: Records, c: float, eta: float, top: float) -> float:
     """y = ln(h_min/h) when v reaches v_crit, from the nullcline at `top`. y grows by `eta` in tau_out."""
     h, g = h_min(cell, c), math.exp(-c) / cell.beta
-    high, p = top, _inward(cell, inward_line(cell, h, g, 0.5), top)
+    high, q = top, _inward(cell, inward_line(cell, h, g, 0.5), top)
     while high > cell.v_crit:
         low = 0.5 if high > 0.5 else _knee_or_end(cell, high)
-        p = _down_a_piece(cell, inward_line(cell, h, g, (high + low) / 2), eta, p, high, low)
+        q = _down_a_piece(cell, inward_line(cell, h, g, (high + low) / 2), eta, q, high, low)
         high = low
-    return math.log(max(p, 1.0))
+    return math.log(max(q, 1.0))
 
 
 @inlined
@@ -31,13 +31,13 @@ def _knee_or_end(cell: Records, v: float) -> float:
 
 @inlined
 def _down_a_piece(
-    cell: Records, line: tuple[float, float], eta: float, p: float, high: float, low: float
+    cell: Records, line: tuple[float, float], eta: float, q: float, high: float, low: float
 ) -> float:
-    """p = h_min/h at `low`. ln v falls by 1, 3, 5, ... units a panel, as it does from rest if psi is flat."""
+    """q = h_min/h at `low`. ln v falls by 1, 3, 5, ... units a panel, as it does from rest if psi is flat."""
     unit = math.log(high / low) / (2 * _PANELS) ** 2
     ratio = math.exp(-unit)
     v, factor = high, ratio
-    fine = coarse = p
+    fine = coarse = q
     for panel in range(_PANELS):
         middle = v * factor
         end = middle * factor * ratio**2
@@ -50,10 +50,10 @@ def _down_a_piece(
 
 
 @inlined
-def _midpoint(p: float, before: float, after: float, k: float) -> float:
-    """The implicit midpoint rule for dp = k p^2/(p - P), which is a quadratic equation."""
+def _midpoint(q: float, before: float, after: float, k: float) -> float:
+    """The implicit midpoint rule for dq = k q^2/(q - P), which is a quadratic equation."""
     P, k = (before + after) / 2, min(k, 1.0)  # k is that large only if the gate is as fast as v
-    return (p + P + math.sqrt((p - P) ** 2 + 2 * k * P * p)) * (2 / (2 - k)) - p
+    return (q + P + math.sqrt((q - P) ** 2 + 2 * k * P * q)) * (2 / (2 - k)) - q
 
 
 @inlined

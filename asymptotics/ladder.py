@@ -160,7 +160,7 @@ def _drift(foot: _Foot) -> Rungs:
     c = orbits_of(LimitMap(default_cell()), foot.cells, foot.bcl).state[:, 2]
     cells = _slower_pump(foot.cells, foot.delta, foot.bcl, c)
     limit = orbits_of(LimitMap(default_cell()), cells, foot.bcl)
-    held = held_orbits(cells, foot.bcl, c)
+    held = held_orbits(cells, foot.bcl, limit.state[:, 2])  # which rounding moves off c, if the pump is slow
     rungs = Rungs.of(foot.delta, limit.apd - held.apd, predictions.drift_error(cells, held.di, held.state))
     return rungs.excused(
         np.isinf(cells.beta) | (c == 0), "the cell has no memory, so there is no drift"

@@ -210,13 +210,13 @@ def test_the_coded_delay_expands_to_the_printed_series(shape):
 
 
 def test_the_passage_over_a_flat_plateau_and_its_midpoint_rule():
-    p, P, k = sp.symbols("p P k", positive=True)
-    assert vanishes(eta * p / (P / p - 1) + eta * p**2 / (p - P))  # dp/dt over d(ln v)/dt
-    middle = (p + P + sp.sqrt((p - P) ** 2 + 2 * k * p * P)) / (2 - k)
-    assert vanishes(sp.expand(2 * (middle - p) * (middle - P) - k * middle**2))
+    q, P, k = sp.symbols("q P k", positive=True)
+    assert vanishes(eta * q / (P / q - 1) + eta * q**2 / (q - P))  # dq/dt over d(ln v)/dt
+    middle = (q + P + sp.sqrt((q - P) ** 2 + 2 * k * q * P)) / (2 - k)
+    assert vanishes(sp.expand(2 * (middle - q) * (middle - P) - k * middle**2))
 
-    # With m = 0 the equation separates, and ln p + 1/p - 1 = eta ln(v_sldn/v).
-    assert vanishes((log(p) + 1 / p - 1).diff(p) * p**2 / (p - 1) - 1)
+    # With m = 0 the equation separates, and ln q + 1/q - 1 = eta ln(v_sldn/v).
+    assert vanishes((log(q) + 1 / q - 1).diff(q) * q**2 / (q - 1) - 1)
     y = delay(to_records(CELL.replace(kappa=1, beta=math.inf))[0], 0.0) / CELL.tau_sclose
     fallen = CELL.tau_out / CELL.tau_sclose * math.log(CELL.v_sldn / CELL.v_crit)
     assert y + math.expm1(-y) == pytest.approx(fallen, rel=1e-4)

@@ -142,6 +142,17 @@ def test_the_prediction_holds_where_the_pump_empties_the_cell_between_beats():
     assert rates["outcome"][rates["ladder"] == "fast"].tolist() == ["passed", "passed"]
 
 
+def test_a_joint_ladder_that_starts_low_stays_clear_of_rounding():
+    rates = ladders(CELL.replace(tau_fclose=0.01), [400, 600])["rates"]
+    joint = rates.select((rates["ladder"] == "joint") & (rates["shape"] == "parabola"))
+    assert joint["coefficient"] == pytest.approx(joint["predicted_coefficient"], rel=0.002)
+
+
+def test_the_drift_ladder_of_a_very_slow_pump_stays_clear_of_rounding():
+    rates = ladders(CELL.replace(tau_pump=3e7, epsilon=CELL.epsilon / 1000), [400, 600])["rates"]
+    assert set(rates["outcome"][rates["ladder"] == "drift"]) == {"passed"}
+
+
 def test_a_slow_cell_gets_longer_bcls():
     cell = CELL.replace(tau_sclose=5000)
     bcls = ladders(cell).settings["bcl"]

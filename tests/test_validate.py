@@ -17,7 +17,15 @@ from asymptotics.validation.answer import failures, points, verdict
 from ionic import ODE, InputError
 from mapping.paper import TABLE_1
 
-FIGURES = {"budget.png", "ladders.png", "beats.png", "regimes.png", "accuracy.png", "outlook.png"}
+FIGURES = {
+    "budget.png",
+    "ladders.png",
+    "beats.png",
+    "regimes.png",
+    "accuracy.png",
+    "outlook.png",
+    "atlas.png",
+}
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""The corrected map's error on several cells, against its bounds."""
+"""The corrected map's error on several cells, against its bound."""
 
 import itertools
 
@@ -20,8 +20,7 @@ def accuracy_figure(result: Result) -> Figure:
         style = {"color": color, "marker": marker, "mfc": "none", "lw": 0.7}
         before.plot(own["bcl"], np.abs(own["limit_error"]), **style)
         after.plot(own["bcl"], np.abs(own["error"]), label=name, **style)
-    bcl, first = np.unique(accuracy["bcl"], return_index=True)
-    after.step(bcl, accuracy["bound"][first], where="post", color=GREY, ls="--", label="bound")
+    after.axhline(accuracy["bound"][0], color=GREY, ls="--", label="bound")
     for axes, title in zip(panels, ("Limit map", "Corrected map"), strict=True):
         axes.set_xlabel("BCL (ms)")
         axes.set_title(title)

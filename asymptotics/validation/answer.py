@@ -13,7 +13,7 @@ from ionic.cell import SHAPES
 from ionic.table import Table
 
 _USUAL_BCL = 1000.0
-_MAPS = {"paper": "the paper's map", "limit": "the limit map", "corrected": "the corrected map"}
+MAP_TITLES = {"paper": "the paper's map", "limit": "the limit map", "corrected": "the corrected map"}
 _CAUSES = {
     "fast": "v takes time to rise and to leave the plateau",
     "gate": "the paper reopens h from 0 and the cell from h_min",
@@ -56,7 +56,7 @@ def points(result: Result) -> list[Point]:
     row = np.lexsort((distance, np.isnan(budget["ode"]), np.isnan(budget["total"])))[0]
     headline = {name: values[row] for name, values in budget.items()}
     parts = [part for part in PARTS if part != "mismatch" or result.settings["map_is_given"]]
-    errors = {f"ode - {name}": budget["ode"] - budget[name] for name in _MAPS}
+    errors = {f"ode - {name}": budget["ode"] - budget[name] for name in MAP_TITLES}
     shares = {name: budget[name] for name in parts} | {"ode - paper": budget["total"]}
     far = _times({"bcl": budget["bcl"], "ode": budget["ode"], **errors}, {"stable": budget["stable"]})
     return [
@@ -80,10 +80,10 @@ def _times(times: dict[str, np.ndarray], others: dict[str, np.ndarray]) -> Table
 def _how_far(at: dict[str, float], has_a_map: bool) -> str:
     if np.isnan(at["ode"]):
         return "The ODE has no 1:1 orbit at any of these BCLs, so there is no steady beat to compare."
-    gaps = [f"{title} {_gap(at['ode'] - at[name])}" for name, title in _MAPS.items()]
+    gaps = [f"{title} {_gap(at['ode'] - at[name])}" for name, title in MAP_TITLES.items()]
     if not has_a_map:
         gaps[0] = "the cell has no paper map (h_sldn is not below 1)"
-    return f"At BCL {at['bcl']:g} ms the ODE's steady APD is {at['ode']:.2f} ms: {_listed(gaps)}."
+    return f"At BCL {at['bcl']:g} ms the ODE's steady APD is {at['ode']:.2f} ms: {listed(gaps)}."
 
 
 def _gap(error: float) -> str:
@@ -105,7 +105,7 @@ def _why(at: dict[str, float], parts: list[str]) -> str:
 def _whether(rates: Table) -> str:
     failed, passed = (rates.select(rates["outcome"] == word) for word in (Outcome.FAILED, Outcome.PASSED))
     if failed.rows:
-        names = _listed(list(dict.fromkeys(failed["ladder"].tolist())))
+        names = listed(list(dict.fromkeys(failed["ladder"].tolist())))
         return f"No: {failed.rows} of {failed.rows + passed.rows} ladders fail ({names})."
     if not passed.rows:
         return "That is not known: no ladder applies to this cell at these BCLs."
@@ -142,5 +142,5 @@ def _orders(rates: Table) -> Table:
     return Table.from_rows(rows)
 
 
-def _listed(items: list[str]) -> str:
+def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

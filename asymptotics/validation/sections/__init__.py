@@ -14,7 +14,7 @@ from asymptotics.validation.checks import Findings, Subject
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NAMES = ("budget", "ladders", "regimes", "beats", "corrected", "claims", "outlook")
+NAMES = ("budget", "atlas", "ladders", "regimes", "beats", "corrected", "claims", "outlook")
 
 
 class Section(Protocol):
