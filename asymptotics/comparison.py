@@ -93,8 +93,9 @@ def _states_seen(model: Model, cell: Cell, truth: BeatTable, start: Sequence[flo
     first_end = -(model.rest if start is None else start)[0]
     ends = np.where(truth.flag == Flag.INCOMPLETE, math.inf, truth.onset + truth.apd)
     last_end = np.fmax.accumulate(np.r_[first_end, ends[:-1]])
-    memory = model._memory_along(truth) if isinstance(model, DiastolicMap) else c
-    return np.column_stack([np.maximum(truth.stimulus - last_end, -MAX_INTERVAL), memory])
+    elapsed = np.maximum(truth.stimulus - last_end, -MAX_INTERVAL)
+    memory = model._memory_along(elapsed, truth.apd) if isinstance(model, DiastolicMap) else c
+    return np.column_stack([elapsed, memory])
 
 
 def _one_step(model: Model, states: Floats, schedule: Schedule) -> _Response:

@@ -47,7 +47,7 @@ def analyse_portrait(beats: BeatTable, *, steady_beats: int = 5, jitter: float |
             f"no {MIN_BEATS} intervals in a row agree within {jitter:.3g} ms, so there is no portrait; "
             "it needs pacing that stays at each BCL for a while"
         )
-    found = Table.from_rows(_measure(beats, segment, steady_beats) for segment in segments)
+    found = Table.from_rows(_measure(beats, cycles, jitter, segment, steady_beats) for segment in segments)
     columns = {name: found[name] for name in ("bcl", "apd", "di")}
     columns["s_dyn"] = dynamic_slope(found["bcl"], found["apd"], jitter)
     return Portrait(Table({**columns, **found}, _UNITS), _labelled(beats, segments, steady_beats))
@@ -79,8 +79,13 @@ def alternates(apd: Floats) -> bool:
     return bool(abs(swing.mean()) > max(ALTERNANS_MS, _ALTERNANS_ERRORS * error))
 
 
-def _measure(beats: BeatTable, segment: Segment, steady_beats: int) -> dict[str, Any]:
-    held, apd = segment.held, beats.apd[segment.held]
+def _measure(
+    beats: BeatTable, cycles: Floats, jitter: float, segment: Segment, steady_beats: int
+) -> dict[str, Any]:
+    held = segment.held
+    # A beat that follows a skipped stimulus, or an interval of another length, is not one of the sequence.
+    regular = (np.abs(cycles[held] - segment.bcl) <= 2 * jitter) & beats.captured[held - 1]
+    apd = np.where(regular, beats.apd[held], math.nan)
     steady = apd[-steady_beats:][np.isfinite(apd[-steady_beats:])]
     one_to_one = bool(steady.size and beats.captured[held[-_LAST_BEATS:]].all() and not alternates(apd))
     mean = float(steady.mean()) if one_to_one else math.nan
@@ -106,8 +111,7 @@ def _s12(beats: BeatTable, segment: Segment, baseline: int) -> float:
     changes = []
     for row in segment.perturbed[usable[segment.perturbed]]:
         before = np.setdiff1d(np.arange(row - baseline, row), segment.perturbed)
-        # A pause of a whole cycle is a beat that is missing from a recording, not a perturbation.
-        if usable[before].all() and beats.di[row] - beats.di[row - 1] < 0.9 * segment.bcl:
+        if usable[before].all():
             changes.append(points[row] - points[before].mean(axis=0))
     di, apd = np.reshape(changes, (-1, 2)).T
     return float(di @ apd / (di @ di)) if di.any() else math.nan

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from ionic.arrays import Floats, Records
-from ionic.beats import BeatTable
 from ionic.compiling import inlined
 from ionic.model import Model, require_state
 from mapping.iteration import SKIPPED
@@ -23,9 +22,9 @@ class DiastolicMap(Model):
     rest: ClassVar[tuple[float, ...]] = (math.inf,)
     _recovery: ClassVar[int] = 0
 
-    def _memory_along(self, beats: BeatTable) -> Floats:
-        """The rest of the state at each stimulus, had this map given `beats`, starting from rest."""
-        return np.empty((len(beats), 0))
+    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
+        """The rest of the state at each stimulus, had the map given these APDs (NaN for none) from rest."""
+        return np.empty((len(apd), 0))
 
     def _orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         return (recovery * bcl)[:, None]

@@ -8,7 +8,6 @@ import numpy as np
 
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
-from ionic.beats import BeatTable
 from ionic.compiling import inlined, kernel
 from ionic.model import require_state
 from ionic.parameters import Parameters, Rule, non_negative, positive, to_records
@@ -30,12 +29,12 @@ class _MemoryMap(Parameters, DiastolicMap):
     def _records(self) -> Records:
         return to_records(self)
 
-    def _memory_along(self, beats: BeatTable) -> Floats:
-        memory, elapsed = [0.0], math.inf
-        for apd, interval in zip(beats.apd[:-1].tolist(), np.diff(beats.stimulus).tolist(), strict=True):
-            memory.append(_remembered(self, memory[-1], elapsed, apd, interval))
-            elapsed = interval - apd if apd > 0 else elapsed + interval
-        return np.array(memory)[:, None]
+    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
+        memory, at_end = np.empty((len(apd), 1)), 0.0
+        for row, (rest, own) in enumerate(zip(elapsed.tolist(), apd.tolist(), strict=True)):
+            memory[row] = now = _faded(self, at_end, rest)
+            at_end = _built_up(self, now, own) if own > 0 else at_end
+        return memory
 
     def _orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         di, tau = recovery * bcl, records.tau
@@ -93,11 +92,13 @@ class FoxMap(_MemoryMap):
 
 
 @inlined
-def _remembered(p: Records, memory: float, elapsed: float, apd: float, interval: float) -> float:
-    """The memory at the next stimulus, after one that gave `apd` (NaN if it was skipped)."""
-    if apd > 0:
-        memory, elapsed = 1 - (1 - memory) * math.exp(-apd / p.tau), -apd
-    return memory * math.exp(-max(interval + min(elapsed, 0.0), 0.0) / p.tau)
+def _built_up(p: Records, memory: float, apd: float) -> float:
+    return 1 - (1 - memory) * math.exp(-apd / p.tau)
+
+
+@inlined
+def _faded(p: Records, memory: float, rest: float) -> float:
+    return memory * math.exp(-max(rest, 0.0) / p.tau)
 
 
 @inlined
@@ -105,7 +106,10 @@ def _step(
     p: Records, rested: float, interval: float, state: Floats, next_state: Floats
 ) -> tuple[float, float]:
     latency, apd = respond((1 - p.alpha * state[1]) * rested, interval, state, next_state)
-    next_state[1] = _remembered(p, state[1], state[0], apd, interval)
+    if apd > 0:
+        next_state[1] = _faded(p, _built_up(p, state[1], apd), next_state[0])
+    else:
+        next_state[1] = _faded(p, state[1], min(next_state[0], interval))
     return latency, apd
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
-from ionic.beats import BeatTable
 from ionic.compiling import inlined, kernel
 from ionic.model import require_state
 from ionic.parameters import Parameters, Rule, non_negative, positive, to_records
@@ -76,8 +75,9 @@ class HyperbolicMap(Parameters, DiastolicMap):
     def _run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run_hyperbolic(records, intervals, batch)
 
-    def _memory_along(self, beats: BeatTable) -> Floats:
-        return (beats.stimulus - np.fmax.accumulate(np.r_[-math.inf, beats.onset[:-1]]))[:, None]
+    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
+        last_beat = np.maximum.accumulate(np.where(apd > 0, np.arange(len(apd)), 0))
+        return (elapsed + np.nan_to_num(np.r_[0.0, apd[last_beat[:-1]]]))[:, None]
 
     def _orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         return np.column_stack([recovery * bcl, bcl])

@@ -1,5 +1,6 @@
 """The stretches of constant BCL in a beat table, and the part that each beat plays in them."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -11,9 +12,11 @@ from ionic.beats import BeatTable
 
 # Fewer beats than this at one BCL are a step on the way, or a burst, and not a segment.
 MIN_BEATS = 8
-# Intervals this close count as equal however steady the clock: a fraction of the shortest ones.
-_LEAST_JITTER = 0.005
+# However steady or unsteady the clock, the jitter is taken to lie between these shares of a short interval.
+_JITTER_RANGE = np.array([0.005, 0.05])
 _JITTER_SIGMAS = 5
+_LONGEST_BREAK = 2  # intervals
+_ECHO = 0.25
 
 
 class Segment(NamedTuple):
@@ -21,8 +24,8 @@ class Segment(NamedTuple):
 
     bcl: float
     held: NDArray[np.intp]  # from the step to this BCL up to the first perturbation
-    perturbed: NDArray[np.intp]  # single rows after another interval
-    recovery: NDArray[np.intp]  # the other rows at this BCL
+    perturbed: NDArray[np.intp]  # single rows after a longer or a shorter interval
+    recovery: NDArray[np.intp]  # the rest
 
 
 def cycle_lengths(beats: BeatTable) -> Floats:
@@ -38,29 +41,43 @@ def estimate_jitter(cycles: Floats) -> float:
         return 0.0
     # For normal errors in the times, the median change is 0.675 sqrt(3) standard deviations of an interval.
     sigma = np.median(changes) / (0.675 * math.sqrt(3))
-    return float(max(_JITTER_SIGMAS * sigma, _LEAST_JITTER * np.nanquantile(cycles, 0.1)))
+    return float(np.clip(_JITTER_SIGMAS * sigma, *_JITTER_RANGE * np.nanquantile(cycles, 0.1)))
 
 
 def find_segments(cycles: Floats, jitter: float) -> list[Segment]:
-    """Each run of MIN_BEATS equal `cycles` starts a segment, which lasts through single other intervals."""
-    runs = _runs(cycles, jitter)
-    segments, first = [], 0
+    """Each run of MIN_BEATS equal `cycles` starts a segment, which lasts through brief interruptions."""
+    runs, segments, first = _runs(cycles, jitter), [], 0
     while first < len(runs):
-        if len(runs[first]) < MIN_BEATS:
-            first += 1
+        own = [runs[first]]
+        first += 1
+        if len(own[0]) < MIN_BEATS:
             continue
-        bcl, last = float(cycles[runs[first]].mean()), first
-        while (
-            last + 2 < len(runs)
-            and len(runs[last + 1]) == 1
-            and abs(cycles[runs[last + 2]].mean() - bcl) <= jitter
-        ):
-            last += 2
-        perturbed = np.array([run[0] for run in runs[first + 1 : last : 2]], np.intp)
-        recovery = np.array([row for run in runs[first + 2 : last + 1 : 2] for row in run], np.intp)
-        segments.append(Segment(round(bcl, 6), np.array(runs[first]), perturbed, recovery))
-        first = last + 1
+        bcl = float(cycles[own[0]].mean())
+        for later in range(first, len(runs)):
+            if runs[later].start - own[-1].stop > _LONGEST_BREAK:
+                break
+            if abs(cycles[runs[later]].mean() - bcl) <= jitter:
+                own.append(runs[later])
+                first = later + 1
+        segments.append(_segment(cycles, bcl, own, jitter))
     return segments
+
+
+def _segment(cycles: Floats, bcl: float, runs: list[range], jitter: float) -> Segment:
+    """Tell the perturbations between `runs` from accidents: a missed or early beat, a misplaced onset."""
+    held, perturbed = runs[0], []
+    for before, after in itertools.pairwise(runs):
+        changes = cycles[before.stop : after.start] - bcl
+        # A change in latency leaves a small echo of a perturbation in the next interval.
+        single = changes.size and (np.abs(changes[1:]) < _ECHO * abs(changes[0])).all()
+        missed = single and changes[0] > bcl / 2 and abs(math.remainder(changes[0], bcl)) <= 2 * jitter
+        too_early = not perturbed and len(after) > 2 * len(held)
+        if single and np.isfinite(changes[0]) and not (missed or too_early):
+            perturbed.append(before.stop)
+        elif not perturbed:
+            held = range(held.start, after.stop)
+    recovery = np.setdiff1d(np.arange(held.stop, runs[-1].stop), perturbed).astype(np.intp)
+    return Segment(round(bcl, 6), np.array(held), np.array(perturbed, np.intp), recovery)
 
 
 def _runs(cycles: Floats, jitter: float) -> list[range]:

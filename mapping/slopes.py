@@ -15,6 +15,7 @@ from mapping.paper import PaperMap
 
 # Half the width of a central difference, as a fraction of the BCL (for S_dyn) and of the DI (for S12).
 _PROBE = 2e-4
+_LONG_ENOUGH = 1e6  # ms, for the beat of an S2 to end in
 _NO_MULTIPLIER = 1e-6  # differences cannot tell one below this from 0
 
 
@@ -74,10 +75,10 @@ def respond_to_s2(members: Population, states: Floats, s2: Floats) -> Response:
     found = Response(np.full(len(s2), np.nan), np.full(len(s2), np.nan), np.full(states.shape, np.nan))
     rows = np.flatnonzero(~np.isnan(states).any(axis=1) & (s2 > 0) & (s2 <= MAX_INTERVAL))
     if rows.size:
-        batch = members.take(rows).run(
-            np.column_stack([s2[rows], np.full(len(rows), MAX_INTERVAL)]), states[rows]
-        )
-        if status := Status(batch.status.max()):
+        last = np.clip(100 * s2[rows], _LONG_ENOUGH, MAX_INTERVAL)
+        batch = members.take(rows).run(np.column_stack([s2[rows], last]), states[rows])
+        # A stimulus that fires the cell twice has no one beat to give.
+        if status := Status(np.where(batch.status == Status.SELF_EXCITED, Status.OK, batch.status).max()):
             raise SimulationError(f"the {members.model.name} model stopped at an S2: {status.message}")
         captured = (batch.flag == Flag.BEAT).all(axis=1)
         for own, values in zip(found, (batch.di, batch.apd, batch.states), strict=True):

@@ -13,7 +13,6 @@ import numpy as np
 
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
-from ionic.beats import BeatTable
 from ionic.errors import InputError, as_number
 from ionic.schedule import MAX_INTERVAL
 from mapping.diastolic import DiastolicMap, respond
@@ -107,16 +106,13 @@ class UserMap(DiastolicMap):
     def _run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         iterate(self._step, records, intervals, batch)
 
-    def _memory_along(self, beats: BeatTable) -> Floats:
+    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
         if len(self.rest) == 1:
-            return super()._memory_along(beats)
+            return super()._memory_along(elapsed, apd)
         rows = [list(self.rest[1:])]
-        for di, apd in zip(beats.di[:-1].tolist(), beats.apd[:-1].tolist(), strict=True):
-            own = rows[-1]
-            if apd > 0:
-                values = self._next([self.rest[0] if math.isnan(di) else di, *own]) or own
-                own = [apd, *values[1:]]
-            rows.append(own)
+        for di, own in zip(elapsed[:-1].tolist(), apd[:-1].tolist(), strict=True):
+            values = (self._next([max(di, 0.0), *rows[-1]]) if own > 0 else None) or rows[-1]
+            rows.append([own, *values[1:]] if own > 0 else values)
         return np.array(rows)
 
     def _orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:

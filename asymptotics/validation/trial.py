@@ -15,7 +15,7 @@ from ionic.cell import Cell
 from ionic.model import Model, Population, beat_table
 from ionic.ode import ODE
 from ionic.orbits import Orbits, find_orbits
-from ionic.schedule import MAX_INTERVAL, Schedule
+from ionic.schedule import Schedule
 from mapping.paper import PaperMap
 from mapping.slopes import Slopes, copies, steady_slopes
 
@@ -23,6 +23,7 @@ TOLERANCE = 0.1  # what "about" and "near" are taken to mean
 # The paper's experiment runs from BCL 1000 down. A cell with longer beats starts at a multiple of that.
 _SLOWEST, _BCLS = 1000.0, 19
 _STEP = 0.25  # the step that starts a transient, as a share of the DI
+_LONG = 1e7  # ms, for a beat from rest to end in
 _TRANSIENT_BEATS = (30, 600)
 
 
@@ -76,11 +77,11 @@ class Trial:
 
     @functools.cached_property
     def rested_apd(self) -> float:
-        return float(copies(self.model, 1).run([MAX_INTERVAL]).apd[0, 0])
+        return float(copies(self.model, 1).run([_LONG]).apd[0, 0])
 
     @property
     def slowest(self) -> float:
-        return _SLOWEST * (1 + np.nan_to_num(self.rested_apd) // _SLOWEST)
+        return _SLOWEST * (1 + (np.nan_to_num(self.rested_apd) + self.cell.tau_open / 5) // _SLOWEST)
 
     @property
     def bcl(self) -> Floats:

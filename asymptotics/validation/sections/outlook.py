@@ -33,7 +33,7 @@ def compute(subject: Subject) -> Findings:
     models = [ODE(_ALTERNATING), *maps_beside(_ALTERNATING, cell_to_map(_ALTERNATING))]
     scan = multipliers(models, _ALTERNANS_BCLS)
     tables = {"pumping": pumping, "alternans": scan, "onsets": onsets(models, scan)}
-    with contextlib.suppress(SimulationError):  # a cell that fires twice on one stimulus has no such bound
+    with contextlib.suppress(SimulationError):  # the figure then says that there is no second beat
         tables["di_bounds"] = di_bounds(_bounded(subject), _CONCENTRATIONS, subject.cell.tau_open)
     return Findings(tables, [_check_pumping(pumping), _check_onsets(tables["onsets"])])
 
