@@ -7,6 +7,7 @@ from .corrected import CorrectedMap as CorrectedMap
 from .costs import benchmark as benchmark
 from .extraction import extract as extract
 from .figures.catalogue import figure_data as figure_data
+from .fitting import fit as fit
 from .ladder import ladders as ladders
 from .limit import LimitMap as LimitMap
 from .pacing import pace as pace

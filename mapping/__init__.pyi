@@ -1,6 +1,8 @@
 from .analysis import Portrait as Portrait
 from .analysis import analyse_portrait as analyse_portrait
 from .downsweep import Downsweep as Downsweep
+from .fitting.fit import Fit as Fit
+from .fitting.fit import fit_map as fit_map
 from .memory import ChialvoMap as ChialvoMap
 from .memory import FoxMap as FoxMap
 from .memoryless import ExponentialMap as ExponentialMap

@@ -11,6 +11,7 @@ from ionic.errors import InputError
 
 if TYPE_CHECKING:
     from asymptotics.commands._output import Output
+    from asymptotics.commands._parameter_output import ParameterOutput
     from asymptotics.setup import Setup
     from ionic.schedule import Schedule
 
@@ -89,6 +90,42 @@ def _output(out: Path | None, plot: Path | None, csv: bool, overwrite: bool) -> 
     return Output(out, plot, csv, overwrite)
 
 
+def _parameter_output(
+    out: tuple[Path, ...], plot: Path | None, csv: bool, json: bool, overwrite: bool
+) -> "ParameterOutput":
+    from asymptotics.commands._parameter_output import ParameterOutput
+
+    return ParameterOutput(out, plot, csv, json, overwrite)
+
+
+def reading_options(command: Command) -> Command:
+    """How a user's file is read, and its beats are found."""
+    for option in reversed(_READING):
+        command = option(command)
+    return command
+
+
+_READING = (
+    click.option(
+        "--percent", type=float, metavar="X", help="APDx, from each beat's peak and rest.  [default: 90]"
+    ),
+    click.option(
+        "--threshold", type=float, metavar="V", help="APD at this voltage instead, in the file's unit."
+    ),
+    click.option(
+        "--dt", type=float, metavar="MS", help="The time between samples, if there is no time column."
+    ),
+    click.option("--time-unit", metavar="UNIT", help="us, ms, s or min."),
+    click.option("--table", metavar="NAME", help="The worksheet, or the table of an HDF5 file."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
+    click.option(
+        "--polarity",
+        type=click.Choice(["auto", "up", "down"]),
+        default="auto",
+        show_default=True,
+        help="Which way the beats point.",
+    ),
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 csv_option = click.option("--csv", is_flag=True, help="Print the table at full precision, and nothing else.")
 tolerance_option = click.option(
@@ -125,6 +162,20 @@ schedule_options = option_group(
     click.option("--bcl", type=float, metavar="MS", help="The time between stimuli.  [default: 1000]"),
     click.option("--beats", type=int, metavar="N", help="How many stimuli.  [default: 10]"),
     click.option("--intervals", type=Numbers(), metavar="MS,MS,...", help="A stimulus at the start of each."),
+)
+parameter_output_options = option_group(
+    "output",
+    _parameter_output,
+    click.option(
+        "--out",
+        type=FILE,
+        multiple=True,
+        help="Store the parameters (.toml) or everything (.h5); may be repeated.",
+    ),
+    click.option("--plot", type=FILE, help="Draw the result (.png, .pdf or .svg)."),
+    csv_option,
+    click.option("--json", is_flag=True, help="Print the result as a JSON object, and nothing else."),
+    overwrite_option,
 )
 output_options = option_group(
     "output",

@@ -13,23 +13,9 @@ if TYPE_CHECKING:
 
 @click.command("extract")
 @click.argument("file", type=options.FILE)
-@click.option(
-    "--percent", type=float, metavar="X", help="APDx, from each beat's peak and rest.  [default: 90]"
-)
-@click.option("--threshold", type=float, metavar="V", help="APD at this voltage instead, in the file's unit.")
-@click.option("--dt", type=float, metavar="MS", help="The time between samples, if there is no time column.")
 @click.option("--column", metavar="NAME", help="The voltage: a heading, or a position from 1.")
 @click.option("--time-column", metavar="NAME", help="The time: a heading, or a position from 1.")
-@click.option("--time-unit", metavar="UNIT", help="us, ms, s or min.")
-@click.option("--table", metavar="NAME", help="The worksheet, or the table of an HDF5 file.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
-@click.option(
-    "--polarity",
-    type=click.Choice(["auto", "up", "down"]),
-    default="auto",
-    show_default=True,
-    help="Which way the beats point.",
-)
+@options.reading_options
 @options.output_options
 def command(
     file: Path,

@@ -51,13 +51,24 @@ def read_recording(
     or position from 1; the `time_unit`; `dt`, the ms between samples; the worksheet or HDF5 `table`; and the
     `decimal` mark, "point" or "comma".
     """
+    sheet = read_sheet(path, table=table, decimal=decimal, prefer="trace")
+    return recording_of(sheet, column, time_column, time_unit, dt)
+
+
+def recording_of(
+    sheet: Sheet,
+    column: str | int | None,
+    time_column: str | int | None,
+    time_unit: str | None,
+    dt: float | None,
+) -> Recording:
+    """`read_recording`, for a file that has been read."""
     if dt is not None and (time_column is not None or time_unit is not None):
         raise InputError(
             "--dt, which is in ms, replaces the time column; leave out --time-column and --time-unit"
         )
-    step = None if dt is None else as_positive("dt", dt)
+    path, step = sheet.path, None if dt is None else as_positive("dt", dt)
     require_known("time unit", [unit_named(time_unit)] if time_unit else [], MILLISECONDS)
-    sheet = read_sheet(path, table=table, decimal=decimal, prefer="trace")
     if any(c.name.startswith("apd") for c in sheet.columns) and column is None:
         raise InputError(f"{path} is a table of beats, not a trace; `pace --trace` stores one")
 

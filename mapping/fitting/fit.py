@@ -1,0 +1,217 @@
+"""The whole fit: the paper's steps, their joint refinement, its uniqueness, and the earlier maps."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import fdtri
+
+from ionic.beats import BeatTable
+from ionic.errors import InputError, SimulationError, as_positive, require_known
+from ionic.model import Model
+from ionic.table import Table, unit_of
+from mapping.fitting.descent import LEAST_NOISE, Solution, descend
+from mapping.fitting.forms import EARLIER, G_ALONE, PAPER
+from mapping.fitting.observations import ALTERNANS, BLOCK, NO_RUN, S1, Data, Observations, gather
+from mapping.fitting.search import POLISHING, best_fit
+from mapping.fitting.steps import NO_MEMORY, Steps, four_steps, s12_rms
+from mapping.fitting.uniqueness import (
+    LEVEL,
+    Intervals,
+    combinations,
+    critical,
+    eigen_rows,
+    profile_intervals,
+    rms_along,
+)
+from mapping.paper import TABLE_1, PaperMap
+
+DETERMINED, UNDETERMINED, FIXED = "determined", "undetermined", "fixed"
+_SPARE = 2  # beats beyond the number of unknowns
+_TAU_OPEN = np.geomspace(30, 3000, 17)
+# An undetermined parameter is drawn towards Table 1 as if its logarithm were known to within this.
+_PULL = 3.0
+_LEAST_SPREAD = 0.01  # ms
+
+
+class Fit(NamedTuple):
+    """The fitted `map`, the `rms` of its APDs' residuals in ms, and the `tables` of docs/fitting.md.
+
+    `combinations` has the products and ratios that are known although their factors are `undetermined`.
+    """
+
+    map: PaperMap
+    rms: float
+    undetermined: tuple[str, ...]
+    combinations: Mapping[str, float]
+    earlier: Mapping[str, Model]
+    tables: Mapping[str, Table]
+
+
+def fit_map(
+    data: BeatTable | Table | Sequence[BeatTable | Table],
+    *,
+    fixed: Mapping[str, float] | None = None,
+    steps_only: bool = False,
+) -> Fit:
+    """Fit the paper's map to beat tables, or to tables of points with protocol, bcl, di and apd.
+
+    The parameters in `fixed` keep their values. With `steps_only` the result is that of the paper's four
+    steps, without the joint refinement, its intervals and the earlier maps.
+    """
+    fixed = _checked_fixed(fixed or {}, steps_only)
+    pooled = gather(list(data) if isinstance(data, list | tuple) else [data])  # type: ignore[list-item]
+    _require_enough(pooled.rows)
+    with np.errstate(all="ignore"):  # trials stray to where the maps overflow, and are turned back
+        steps = four_steps(pooled, fixed.get("tau_open", TABLE_1.tau_open))
+        return _of_steps(pooled, steps) if steps_only else _refined(pooled, steps, fixed)
+
+
+def _checked_fixed(fixed: Mapping[str, float], steps_only: bool) -> dict[str, float]:
+    require_known("parameter", fixed, PAPER.usual)
+    if steps_only and fixed.keys() - {"tau_open"}:
+        raise InputError("the steps alone can hold only tau_open fixed; leave the others to the joint fit")
+    return {name: as_positive(name, value) for name, value in fixed.items()}
+
+
+def require_beats(count: int, detail: str = "") -> None:
+    """Refuse a number of beats or points that not even G can be fitted to."""
+    least = len(G_ALONE.usual) + _SPARE
+    if count < least:
+        raise InputError(
+            f"too few points for eight parameters: {count}{detail}; the map needs {len(PAPER.usual) + _SPARE} "
+            f"or more and G alone {least}, at different DIs"
+        )
+
+
+def _require_enough(rows: Observations) -> None:
+    aside = np.isin(rows.use, (BLOCK, ALTERNANS)).sum()
+    require_beats(rows.fitted.sum(), f", after {aside} beats outside 1:1 were set aside" if aside else "")
+    for name, values in (("DI", rows.di[rows.fitted]), ("APD", rows.apd[rows.fitted])):
+        if np.ptp(values) < _LEAST_SPREAD:
+            raise InputError(
+                f"every beat has the same {name}, {values[0]:.5g} ms, which determines no parameter; "
+                "the data need several BCLs, or S2 beats"
+            )
+
+
+def _of_steps(data: Data, steps: Steps) -> Fit:
+    if "a_max" not in steps.found:
+        raise InputError(
+            "the steps begin with S1-S2 slopes at two or more DIs, which these data lack; "
+            "add S2 beats, or use the joint fit"
+        )
+    values = {name: getattr(steps.map, name) for name in PAPER.usual}
+    best = best_fit(PAPER if steps.map.epsilon else G_ALONE, data.rows, values)
+    status = {name: DETERMINED for name in steps.found if name not in steps.vague} | {"tau_open": FIXED}
+    tables = {"parameters": _parameters(values, {}, status, steps)}
+    return _fit(values, best, {}, {}, tables | _shared_tables(data, steps, best))
+
+
+def _refined(data: Data, steps: Steps, fixed: dict[str, float]) -> Fit:
+    # A portrait's summary has the time constants of its transients, but not their beats.
+    timed = not data.rows.runs and "tau_pump" in steps.found
+    held = ({"tau_pump": steps.found["tau_pump"]} if timed else {}) | fixed
+    found = profile_intervals(_with_or_without_memory(data, steps, held))
+    best = _plainest(found)
+    values = NO_MEMORY | best.values | ({} if best.problem.form.decay else {"epsilon": 0.0})
+    ends = dict(zip(best.problem.names, found.ends.tolist(), strict=True))
+    status = {name: DETERMINED for name in (*ends, *held) if name not in found.undetermined}
+    others = [
+        best_fit(form, data.rows, {})
+        for form in EARLIER
+        if np.isfinite(data.rows.cycle).all() or not (form.decay or "bcl_half" in form.usual)
+    ]
+    others = [other for other in others if other.freedom >= _SPARE and other.squares < math.inf]
+    tables = {
+        "parameters": _parameters(values, ends, status | dict.fromkeys(fixed, FIXED), steps),
+        "ranking": _ranking([found.best, *others]),
+        **_shared_tables(data, steps, best),
+    }
+    earlier = {other.problem.form.kind.name: other.problem.form.kind(**other.values) for other in others}
+    return _fit(values, best, combinations(found, values), earlier, tables)
+
+
+def _with_or_without_memory(data: Data, steps: Steps, fixed: dict[str, float]) -> Solution:
+    """The whole map if the data can show memory and an F test finds that they do; else G alone."""
+    rows = data.rows
+    alone = best_fit(G_ALONE, rows, fixed)
+    unknowns = len(PAPER.usual) - len(fixed) + rows.runs
+    one_rate = not rows.runs and len(np.unique(data.points["bcl"])) == 1
+    if one_rate or rows.fitted.sum() < unknowns + _SPARE:
+        return alone
+    whole = best_fit(PAPER, rows, fixed, [steps.map.as_dict()] if "beta" in steps.found else [])
+    added = len(whole.x) - len(alone.x)
+    if "epsilon" in fixed or not added:
+        return whole
+    gain = (alone.squares - whole.squares) / (added * whole.variance)
+    return whole if gain > fdtri(added, whole.freedom, LEVEL) else alone
+
+
+def _plainest(found: Intervals) -> Solution:
+    """An undetermined parameter drifts to an extreme. This fit is as good, with values nearer Table 1's."""
+    best, problem = found.best, found.best.problem
+    loose = np.r_[np.isin(problem.names, found.undetermined), np.zeros(problem.starts)]
+    if not loose.any():
+        return best
+    pull = loose * math.sqrt(best.variance) / _PULL, problem.unknowns(TABLE_1.as_dict(), 0.0)
+    plain = descend(best, POLISHING, pull=pull)
+    return plain if plain.squares < best.squares + critical(best.freedom) ** 2 * best.variance else best
+
+
+def _fit(
+    values: dict[str, float], best: Solution, known: dict[str, float], earlier: Any, tables: dict[str, Table]
+) -> Fit:
+    if best.squares == math.inf:
+        raise SimulationError("no map was found that follows this pacing; check the columns and their units")
+    parameters = tables["parameters"]
+    undetermined = tuple(parameters["name"][parameters["status"] == UNDETERMINED].tolist())
+    return Fit(PaperMap(**values), best.rms, undetermined, known, earlier, tables)
+
+
+def _parameters(
+    values: dict[str, float], ends: dict[str, list[float]], status: dict[str, str], steps: Steps
+) -> Table:
+    return Table.from_rows(
+        {
+            "name": name,
+            "value": values[name],
+            **dict(zip(("low", "high"), ends.get(name, (math.nan, math.nan)), strict=True)),
+            "unit": unit_of(name),
+            "status": status.get(name, UNDETERMINED),
+            "steps": steps.map.tau_open if name == "tau_open" else steps.found.get(name, math.nan),
+        }
+        for name in PAPER.usual
+    )
+
+
+def _ranking(fits: list[Solution]) -> Table:
+    """By Akaike's criterion, corrected for few beats. The noise counts as one more unknown."""
+    beats = len(fits[0].problem.apd)
+    unknowns, rms = np.array([len(fit.x) for fit in fits]), np.array([fit.rms for fit in fits])
+    penalty = 2 * (unknowns + 1) * beats / np.maximum(beats - unknowns - 2, 0.5)
+    aic = 2 * beats * np.log(np.maximum(rms, LEAST_NOISE)) + penalty
+    names = [fit.problem.form.kind.name for fit in fits]
+    table = Table(
+        {"model": names, "unknowns": unknowns, "rms": rms, "delta_aic": aic - aic.min()}, {"rms": "ms"}
+    )
+    return table.select(np.argsort(aic, kind="stable"))
+
+
+def _shared_tables(data: Data, steps: Steps, best: Solution) -> dict[str, Table]:
+    rows, problem = data.rows, best.problem
+    fitted = np.full(len(rows.apd), math.nan)
+    fitted[rows.fitted] = problem.apd - problem.paced(best.x).residual
+    protocol = np.select([rows.run != NO_RUN, rows.first], ["beats", "dynamic"], "s1s2")
+    di = np.where(rows.first & (rows.run != NO_RUN), math.nan, rows.di)
+    beats = {"protocol": protocol, "cycle": rows.cycle, "di": di, "apd": rows.apd, "fitted": fitted}
+    joint = rms_along(best, "tau_open", _TAU_OPEN) if "tau_open" in problem.names else _TAU_OPEN * math.nan
+    scan = {"tau_open": _TAU_OPEN, "s12_rms": s12_rms(data, _TAU_OPEN), "rms": joint}
+    hessian = eigen_rows("joint", problem.names, best.jacobian, len(problem.apd)) if problem.names else []
+    return {
+        **({"hessian": Table.from_rows(hessian + steps.hessian)} if hessian + steps.hessian else {}),
+        "tau_open": Table(scan, {"rms": "ms"}),
+        **steps.tables,
+        "beats": Table(beats | {"use": rows.use}, {"fitted": "ms"}).select(rows.use != S1),
+    }

@@ -1,0 +1,137 @@
+"""Unbroken runs of beats, from a table that has their times, their DIs or their cycle lengths."""
+
+import math
+
+import numpy as np
+
+from ionic.arrays import Floats
+from ionic.beats import BeatTable, Flag
+from ionic.errors import InputError
+from mapping.fitting.columns import Values
+
+_FLAGS = {flag.name.lower(): flag for flag in Flag}
+_SIDES = ("before", "after")
+_WHOLE = 0.05  # how near a gap must be to a whole number of cycles
+_LONGEST_BLOCK = 3  # in cycles; a longer gap is taken for beats that were not recorded
+_PAUSE = 5.0  # a gap of this many cycles, with nothing to explain it, breaks a run
+
+
+def runs_of(values: Values) -> tuple[list[BeatTable], list[str]]:
+    """Beat tables, and notes on what was assumed."""
+    apd, missing = values["apd"], np.full(len(values["apd"]), math.nan)
+    stimulus = values.get("stimulus", missing)
+    time = np.where(np.isfinite(values.get("onset", missing)), values.get("onset", missing), stimulus)
+    flag = _flags(values)
+    apd = np.where(flag == Flag.BEAT, apd, math.nan)
+    if np.isfinite(time).any():
+        return _timed(values | {"apd": apd}, time, flag)
+    cycles, notes = cycles_of(values)
+    cycles[flag == Flag.SKIPPED] = np.where(_given(values, "bcl"), cycles, 0.0)[flag == Flag.SKIPPED]
+    time = np.cumsum(np.nan_to_num(cycles))
+    return _split(time, apd, flag, np.isnan(cycles)), notes
+
+
+def cycles_of(values: Values) -> tuple[Floats, list[str]]:
+    """The interval before each row, from its DI or BCL. Labs list either before the beat, or after it."""
+    apd = values["apd"]
+    by_di = {side: _last(apd) + di for side, di in _readings(values, "di").items()}
+    by_bcl = _readings(values, "bcl")
+    if by_di and by_bcl:
+        pairs = [(of_di, of_bcl) for of_di in by_di for of_bcl in by_bcl]
+        di, bcl = min(pairs, key=lambda pair: np.nansum(np.abs(by_di[pair[0]] - by_bcl[pair[1]])))
+        # The BCL is free of noise, but may be the nominal one at a premature beat.
+        apart = np.nan_to_num(np.abs(by_di[di] - by_bcl[bcl]))
+        cycles = np.where((apart > 8 * np.median(apart) + 2) | np.isnan(by_bcl[bcl]), by_di[di], by_bcl[bcl])
+        return cycles, _said(values, di=di, bcl=bcl)
+    if by_di:  # on the right side the cycles are steadier
+        di = min(by_di, key=lambda side: np.nansum(np.abs(np.diff(by_di[side]))))
+        return by_di[di], _said(values, di=di)
+    if by_bcl:  # on the right side a longer cycle gives a longer beat
+        bcl = max(by_bcl, key=lambda side: np.nansum(np.diff(by_bcl[side]) * np.diff(apd)))
+        return by_bcl[bcl].copy(), _said(values, bcl=bcl)
+    raise InputError("consecutive beats need their onset, di or bcl; name one with --column")
+
+
+def _readings(values: Values, role: str) -> dict[str, Floats]:
+    """What `role` is before each row's beat, for each side on which the table may list it."""
+    stated = {side: values[f"{role}_{side}"] for side in _SIDES if f"{role}_{side}" in values}
+    listed = stated or (dict.fromkeys(_SIDES, values[role]) if role in values else {})
+    return {side: _last(column) if side == "after" else column for side, column in listed.items()}
+
+
+def _given(values: Values, role: str) -> bool:
+    return bool(_readings(values, role))
+
+
+def _said(values: Values, **sides: str) -> list[str]:
+    return [
+        f"Each {role} is the one {side} its beat, to judge by the values (--column {role}_{side}=NAME settles it)."
+        for role, side in sides.items()
+        if len(_readings(values, role)) > 1
+    ]
+
+
+def _last(column: Floats) -> Floats:
+    return np.r_[math.nan, column[:-1]]
+
+
+def _flags(values: Values) -> Floats:
+    """As given. Else an APD of 0, or a stimulus without an onset, was skipped; other blanks are unmeasured."""
+    apd = values["apd"]
+    if (apd < 0).any():
+        raise InputError(f"row {np.argmax(apd < 0) + 1} has a negative APD; mend it, or leave the cell empty")
+    no_beat = np.isnan(values.get("onset", apd)) if "stimulus" in values else False
+    flag = np.select([(apd == 0) | no_beat, np.isnan(apd)], [Flag.SKIPPED, Flag.INCOMPLETE], Flag.BEAT)
+    for word, meaning in _FLAGS.items():
+        flag[(values.get("flag", "") == word) & (meaning != Flag.BEAT)] = meaning
+    return flag
+
+
+def _timed(values: Values, time: Floats, flag: Floats) -> tuple[list[BeatTable], list[str]]:
+    """Rows that a table leaves out show as gaps that its DIs or BCLs do not account for."""
+    kept = np.flatnonzero(np.isfinite(time) & (flag != Flag.FAILED))
+    kept = kept[::-1] if (np.diff(time[kept]) < 0).all() else kept
+    values, time, flag = {name: column[kept] for name, column in values.items()}, time[kept], flag[kept]
+    apd, gap = values["apd"], np.diff(time, prepend=math.nan)
+    if np.mean(gap <= 0) > 0.1:
+        raise InputError(
+            "the times of the beats do not rise; sort the rows, or name them with --column onset=NAME"
+        )
+    cycle, lacking = np.fmax(_last(gap), np.r_[gap[1:], math.nan]), Flag.INCOMPLETE
+    unexplained = gap > _PAUSE * cycle
+    if by_di := _readings(values, "di"):
+        stated = _last(apd) + np.fmax.reduce(list(by_di.values()))
+        unexplained = gap > 1.6 * stated
+    elif by_bcl := _readings(values, "bcl"):
+        cycle = np.fmax.reduce(list(by_bcl.values()))
+        unexplained = gap > 1.6 * cycle
+        lacking = np.where(gap < (_LONGEST_BLOCK + _WHOLE) * cycle, Flag.SKIPPED, lacking)  # type: ignore[assignment]
+    if not (unexplained | (gap <= 0)).any():
+        stimulus, di = (values.get(name, time * math.nan) for name in ("stimulus", "di"))
+        states = {"c": values["c"]} if "c" in values and "flag" in values else {}
+        return [
+            BeatTable(stimulus, np.where(flag == Flag.SKIPPED, math.nan, time), apd, di, flag, states)
+        ], []
+
+    cycles = np.nan_to_num(gap / cycle)
+    even = (lacking == Flag.SKIPPED) | (np.abs(_last(gap) - np.r_[gap[1:], math.nan]) < _WHOLE * cycle)
+    mended = (
+        unexplained & even & (np.abs(cycles - cycles.round()) < _WHOLE) & (cycles > 1.5) & (cycles < 1000)
+    )
+    broken = (unexplained & ~mended) | (gap <= 0)
+    copies = np.where(mended, cycles.round(), 1).astype(int)
+    rows, real = np.repeat(np.arange(len(time)), copies), np.cumsum(copies) - 1
+    added = ~np.isin(np.arange(len(rows)), real)
+    time = np.interp(np.arange(len(rows)), real, time)
+    flag = np.where(added, np.broadcast_to(lacking, len(flag))[rows], flag[rows])
+    note = (
+        f"Stimuli added where the times show rows to be missing: {added.sum():,}; breaks: {broken.sum():,}."
+    )
+    return _split(time, np.where(added, math.nan, apd[rows]), flag, broken[rows]), [note]
+
+
+def _split(time: Floats, apd: Floats, flag: Floats, first: Floats) -> list[BeatTable]:
+    onset, runs = np.where(flag == Flag.SKIPPED, math.nan, time), []
+    for rows in np.split(np.arange(len(time)), np.flatnonzero(first)):
+        runs.append(BeatTable(time[rows], onset[rows], apd[rows], time[rows] * math.nan, flag[rows]))
+    return runs
