@@ -91,7 +91,8 @@ def _rows(name: str, found: Portrait, perturbation: Sequence[float] | float, ste
 
 
 def _no_start(names: Sequence[str], start: float) -> str:
-    return f"{', '.join(names)}: 1:1 cannot be held even at BCL {start:g} ms; start at a longer one"
+    remedy = "start at a longer one, or stimulate harder"
+    return f"{', '.join(names)}: 1:1 cannot be held even at BCL {start:g} ms; {remedy}"
 
 
 def _departures(protocol: Downsweep, course: Mapping[str, Any], own: Table) -> list[str]:
@@ -124,4 +125,6 @@ def _shortfalls(own: Table, exact: Table) -> list[str]:
         )
     if np.isnan(own["tau"]).all():
         notes.append("No slow transient gives a time constant.")
+    elif np.isnan(own["tau"]).any():
+        notes.append(f"No time constant stands out at BCL {listed(bcl[np.isnan(own['tau'])])}.")
     return notes

@@ -171,7 +171,7 @@ def _as_meant(value: Any) -> Any:
 
 def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
     """`values`, with a table such as [fox] spelt out as fox.tau and so on."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in values.items():
         if name in EARLIER_MAPS and isinstance(value, Mapping):
             flat |= {f"{name}.{inner}".lower(): _as_meant(own) for inner, own in value.items()}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionic.arrays import Floats
-from ionic.beats import BeatTable, Flag
+from ionic.beats import BeatTable
 from ionic.errors import InputError, as_count, as_positive
 from ionic.schedule import MAX_STIMULI
 from ionic.table import Table
@@ -18,7 +18,6 @@ from mapping.transients import NO_TRANSIENT, fit_transient
 # An alternation smaller than this many ms, or than this many standard errors, still counts as 1:1.
 ALTERNANS_MS, _ALTERNANS_ERRORS = 1.0, 4.0
 _LAST_BEATS = 16  # the rhythm is judged by these
-_BASELINE_BEATS = 3
 _UNITS = {"apd_limit": "ms"}
 
 
@@ -94,26 +93,21 @@ def _measure(
         "bcl": segment.bcl,
         "apd": mean,
         "di": segment.bcl - mean,
-        "s12": _s12(beats, segment, min(steady_beats, _BASELINE_BEATS)) if one_to_one else math.nan,
+        "s12": _s12(beats, segment) if one_to_one else math.nan,
         "tau": transient.tau,
         "apd_limit": transient.limit,
         "one_to_one": one_to_one,
     }
 
 
-def _s12(beats: BeatTable, segment: Segment, baseline: int) -> float:
-    """The least-squares slope through the perturbed beats, each taken from the beats just before it.
+def _s12(beats: BeatTable, segment: Segment) -> float:
+    """The least-squares slope through the changes in DI and APD from one beat to a perturbed one.
 
     For equal and opposite perturbations that is a central difference, from which a steady drift cancels.
     """
-    points = np.column_stack([beats.di, beats.apd])
-    usable = np.isfinite(points).all(axis=1) & np.r_[False, beats.flag[:-1] == Flag.BEAT]
-    changes = []
-    for row in segment.perturbed[usable[segment.perturbed]]:
-        before = np.setdiff1d(np.arange(row - baseline, row), segment.perturbed)
-        if usable[before].all():
-            changes.append(points[row] - points[before].mean(axis=0))
-    di, apd = np.reshape(changes, (-1, 2)).T
+    di, apd = (values[segment.perturbed] - values[segment.perturbed - 1] for values in (beats.di, beats.apd))
+    usable = np.isfinite(di + apd) & beats.captured[segment.perturbed - 2]
+    di, apd = di[usable], apd[usable]
     return float(di @ apd / (di @ di)) if di.any() else math.nan
 
 

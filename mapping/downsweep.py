@@ -14,6 +14,7 @@ from ionic.errors import InputError, SimulationError, as_count, as_positive
 from ionic.model import Model
 from ionic.orbits import Orbit
 from ionic.schedule import MAX_INTERVAL, Schedule
+from ionic.status import Status
 from mapping.analysis import ALTERNANS_MS, alternates
 from mapping.segments import MIN_BEATS
 
@@ -73,7 +74,7 @@ class Downsweep:
     @property
     def bcls(self) -> list[float]:
         """The BCLs that it aims for."""
-        return [*np.arange(self.start, self.stop + FINEST, -self.step).tolist(), self.stop]
+        return [*np.arange(self.start, self.stop + FINEST / 2, -self.step).tolist(), self.stop]
 
 
 class Swept(NamedTuple):
@@ -121,17 +122,29 @@ def _descend(model: Model, protocol: Downsweep, stages: list[_Stage]) -> float:
         while (last := stages[-1]).bcl > target:
             bcl = last.bcl - step if last.bcl - step > target + FINEST / 2 else target
             state = last.runs[-1].beats.final_state
-            if stage := _stage(model, protocol, bcl, state, last.perturbation):
+            if stage := _attempt(model, protocol, bcl, state, last.perturbation):
                 stages.append(stage)
             elif (last.bcl - bcl) / 2 >= protocol.min_step:
                 step = (last.bcl - bcl) / 2
             else:
                 pause = _run(model, _hold(protocol, last.bcl), state)
-                stage = _stage(model, protocol, bcl, pause.beats.final_state, last.perturbation)
+                stage = _attempt(model, protocol, bcl, pause.beats.final_state, last.perturbation)
                 if not (stage and _whole(pause.beats)):
                     return bcl
                 stages.append(stage._replace(runs=[pause, *stage.runs], paused=True))
     return math.nan
+
+
+def _attempt(
+    model: Model, protocol: Downsweep, bcl: float, state: Sequence[float], perturbation: float
+) -> _Stage | None:
+    """`_stage`, for which a cell that now fires twice on one stimulus has merely lost 1:1."""
+    try:
+        return _stage(model, protocol, bcl, state, perturbation)
+    except SimulationError as error:
+        if Status.SELF_EXCITED.message in str(error):
+            return None
+        raise
 
 
 def _stage(

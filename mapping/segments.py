@@ -65,13 +65,18 @@ def find_segments(cycles: Floats, jitter: float) -> list[Segment]:
 
 def _segment(cycles: Floats, bcl: float, runs: list[range], jitter: float) -> Segment:
     """Tell the perturbations between `runs` from accidents: a missed or early beat, a misplaced onset."""
-    held, perturbed = runs[0], []
+    held = runs[0]
+    perturbed: list[int] = []
     for before, after in itertools.pairwise(runs):
         changes = cycles[before.stop : after.start] - bcl
         # A change in latency leaves a small echo of a perturbation in the next interval.
         single = changes.size and (np.abs(changes[1:]) < _ECHO * abs(changes[0])).all()
         missed = single and changes[0] > bcl / 2 and abs(math.remainder(changes[0], bcl)) <= 2 * jitter
-        too_early = not perturbed and len(after) > 2 * len(held)
+        # So soon after the step, only one that its opposite follows can have been meant.
+        paired = (
+            after is not runs[-1] and abs(cycles[after.stop] + cycles[before.stop] - 2 * bcl) <= 2 * jitter
+        )
+        too_early = not perturbed and not paired and len(after) > 2 * len(held)
         if single and np.isfinite(changes[0]) and not (missed or too_early):
             perturbed.append(before.stop)
         elif not perturbed:
@@ -82,7 +87,8 @@ def _segment(cycles: Floats, bcl: float, runs: list[range], jitter: float) -> Se
 
 def _runs(cycles: Floats, jitter: float) -> list[range]:
     """Consecutive rows whose intervals stay within `jitter` of their mean so far."""
-    starts, mean = [], math.nan
+    starts: list[int] = []
+    mean = math.nan
     for row, cycle in enumerate(cycles.tolist()):
         if abs(cycle - mean) <= jitter:
             mean += (cycle - mean) / (row - starts[-1] + 1)

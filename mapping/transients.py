@@ -8,7 +8,7 @@ import numpy as np
 from ionic.arrays import Floats
 
 # A step in BCL sets off an alternation. The fit starts once that is below this many ms, or lost in noise.
-_SETTLED = 0.05
+_SETTLED = 0.2
 _LEAST_POINTS = 6
 # Time constants are sought from this many beats up to this many times the length of the transient.
 _SHORTEST, _LONGEST = 1.0, 20.0
@@ -29,34 +29,47 @@ NO_TRANSIENT = Transient(math.nan, math.nan)
 
 def fit_transient(apd: Floats, bcl: float) -> Transient:
     """Least squares on consecutive beats after a step to `bcl`. Missing APDs are left out."""
-    apd = apd[_settling_beats(apd) :]
-    smooth = (apd[:-2] + 2 * apd[1:-1] + apd[2:]) / 4  # which cancels what alternation is left
+    calm = _first_calm_beat(apd)
+    apd = apd[calm or len(apd) // 4 :]
+    smooth = _smoothed(apd)
     beat = np.flatnonzero(np.isfinite(smooth))
     if len(beat) < _LEAST_POINTS:
         return NO_TRANSIENT
+    # An alternation that lasts shifts the mean APD by a multiple of its square, which is fitted too.
+    others = np.column_stack([np.ones(len(beat)), (apd[1:-1] - smooth)[beat] ** 2])[:, : 1 if calm else 2]
+    solve = np.linalg.pinv(others)
     smooth, beat = smooth[beat], beat - beat[0]
+    rest = smooth - others @ (solve @ smooth)
     shortest, longest = _SHORTEST, _LONGEST * beat[-1]
     for zoom in range(_ZOOMS):
-        # For a given time constant the other two unknowns are linear, so only it is searched for.
+        # For a given time constant the other unknowns are linear, so only it is searched for.
         trials = np.geomspace(shortest, longest, _GRID)
         decay = np.exp(-beat / trials[:, None])
-        centred = decay - decay.mean(axis=1, keepdims=True)
-        size = centred @ (smooth - smooth.mean()) / (centred**2).sum(axis=1)
-        scatter = (smooth - size[:, None] * centred).std(axis=1)
+        own = decay - decay @ solve.T @ others.T
+        size = own @ rest / (own**2).sum(axis=1)
+        scatter = (rest - size[:, None] * own).std(axis=1)
         best = int(scatter.argmin())
         if zoom == 0 and best in (0, _GRID - 1):
             return NO_TRANSIENT
         shortest, longest = trials[max(best - 1, 0)], trials[min(best + 1, _GRID - 1)]
     change = abs(size[best]) * (1 - decay[best, -1])
-    if change < max(_LEAST_CHANGE, _LEAST_CONTRAST * scatter[best]):
+    # Nor does it count if it is small beside a lasting alternation, whose own decay could mimic it.
+    swing = np.sqrt(others[:, 1:].max(initial=0))
+    if change < max(_LEAST_CHANGE, _LEAST_CONTRAST * scatter[best], swing / _LEAST_CONTRAST):
         return NO_TRANSIENT
-    return Transient(float(trials[best] * bcl), float(smooth.mean() - size[best] * decay[best].mean()))
+    return Transient(float(trials[best] * bcl), float(solve[0] @ (smooth - size[best] * decay[best])))
 
 
-def _settling_beats(apd: Floats) -> int:
-    """How many of the first beats alternate. It is at least one, and at most half of them."""
-    swing = np.nan_to_num(np.abs(np.diff(apd[1:], 4))) / 8
-    if not swing.size:
+def _smoothed(apd: Floats) -> Floats:
+    """A 1-2-1 filter, which cancels alternation and keeps an exponential's rate."""
+    return (apd[:-2] + 2 * apd[1:-1] + apd[2:]) / 4
+
+
+def _first_calm_beat(apd: Floats) -> int | None:
+    """Where the alternation has died out, after the first beat and within the first quarter."""
+    swing, noise = np.abs(np.diff(apd[1:], 4)) / 8, np.abs(np.diff(_smoothed(apd), 4))
+    noise = noise[np.isfinite(noise)]  # for independent errors, about as large as the swing that they cause
+    if not noise.size:
         return 1
-    calm = swing <= max(_SETTLED, 2 * np.median(swing[len(swing) // 2 :]))
-    return min(1 + int(calm.argmax()), len(apd) // 2)
+    calm = np.flatnonzero(swing[: len(apd) // 4] <= max(_SETTLED, 2 * np.median(noise)))
+    return 1 + int(calm[0]) if calm.size else None

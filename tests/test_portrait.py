@@ -60,7 +60,13 @@ def test_sixty_seconds_leave_the_apd_short_of_its_steady_state(usual):
     assert own["apd"][0] == pytest.approx(TABLE_1.G(own["di"][0]) + TABLE_1.Phi(c), abs=0.1)
     assert set(own["steady"]) == {"paced"}
     assert "not true steady states" in remarks(usual)[0]
-    np.testing.assert_allclose(usual["portrait"]["tau"], 30000, rtol=0.09)
+
+
+def test_the_time_constant_is_near_tau_pump_until_alternation_hides_it(usual):
+    visible = usual["exact"]["s12"] < 0.95
+    assert (~visible).sum() == 1
+    np.testing.assert_allclose(usual["portrait"]["tau"][visible], 30000, rtol=0.09)
+    assert "No time constant stands out at BCL 187.5 ms" in remarks(usual)[1]
 
 
 def test_steps_are_halved_where_g_would_be_undefined_and_end_at_alternans(usual):
@@ -84,6 +90,11 @@ def test_true_steady_states_give_the_reference_slopes_at_second_order():
         assert set(own["steady"]) == {"orbit"}
     np.testing.assert_allclose(errors[0] / errors[1], 4, rtol=0.1)
     np.testing.assert_allclose([own["s_dyn"], own["s12"]], [S_DYN, S12], rtol=0.005)
+
+
+def test_a_long_recovery_does_not_hide_the_first_perturbation():
+    beats = portrait(TABLE_1, Downsweep(stop=900, duration=2000, recovery_beats=40))["paper"]
+    assert (beats["role"] == "perturbed").sum() == 4
 
 
 def test_s12_is_the_secant_of_g_over_the_perturbation():

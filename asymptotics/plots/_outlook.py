@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from asymptotics.plots._axes import say_if_empty
-from asymptotics.plots._restitution import S_12, by_model, key, model_key
+from asymptotics.plots._restitution import S_12, by_model, key, model_key, restyled
 from asymptotics.plots._style import GREY, TWO_COLUMNS, letter_panels, model_style, new_figure
 from asymptotics.results import Result
 from ionic.table import Table
@@ -29,7 +29,7 @@ def outlook_figure(result: Result) -> Figure:
 def draw_pumping(axes: Axes, table: Table) -> None:
     """Each model's time constant as marks, and its estimate as a line for each pump power."""
     for position, (own, style) in enumerate(by_model(table)):
-        axes.plot(own["bcl"], own["tau"] / 1000, **style | {"linestyle": "none", "ms": 3.5 - 1.3 * position})
+        axes.plot(own["bcl"], own["tau"] / 1000, **restyled(style, linestyle="none", ms=3.5 - 1.3 * position))
     first = table.select(table["model"] == table["model"][0])
     for power in np.unique(first["pump_power"]):
         own = first.select(first["pump_power"] == power)
@@ -43,7 +43,7 @@ def draw_pumping(axes: Axes, table: Table) -> None:
 def draw_multipliers(axes: Axes, table: Table) -> None:
     """The lowest multiplier as marks, and -S12 as lines."""
     for own, style in by_model(table):
-        axes.plot(own["bcl"], own["multiplier"], **style | {"linestyle": "none", "ms": 3})
+        axes.plot(own["bcl"], own["multiplier"], **restyled(style, linestyle="none", ms=3))
         axes.plot(own["bcl"], -own["s12"], color=style["color"], lw=0.7)
     axes.axhline(-1, color=GREY, lw=0.4, zorder=0)
     axes.set(xlabel="BCL (ms)", ylabel="multiplier")
@@ -61,6 +61,6 @@ def draw_di_bounds(axes: Axes, table: Table) -> None:
                 own["c"], own["di_min"], **model_style("ode", label=label, linestyle="--", marker="")
             )
         else:
-            axes.plot(own["c"], own["di_min"], **style | {"ms": 3, "lw": 0.7})
+            axes.plot(own["c"], own["di_min"], **restyled(style, ms=3, lw=0.7))
     axes.set(xlabel="$c$", ylabel="shortest DI (ms)", ylim=(0, None))
     axes.legend(handles=variants, loc="best")

@@ -28,13 +28,17 @@ def by_model(table: Table, names: Table | None = None) -> Iterator[tuple[Table, 
         yield table.select(table["model"] == name), style
 
 
+def restyled(style: Style, **changes: Any) -> Style:
+    return style | changes
+
+
 def model_key(table: Table) -> list[Line2D]:
     return [Line2D([], [], **style) for _, style in by_model(table)]
 
 
 def key(label: str, **style: Any) -> Line2D:
     """An entry of a legend that holds for every model."""
-    return Line2D([], [], **{"color": GREY, "markerfacecolor": "none", "label": label} | style)
+    return Line2D([], [], **restyled({"color": GREY, "markerfacecolor": "none"}, label=label, **style))
 
 
 def by_bcl(table: Table) -> Table:

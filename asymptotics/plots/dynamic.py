@@ -4,7 +4,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from asymptotics.plots._axes import say_if_empty
-from asymptotics.plots._restitution import S_12, S_DYN, by_bcl, by_model, frame_slopes, key, model_key
+from asymptotics.plots._restitution import (
+    S_12,
+    S_DYN,
+    by_bcl,
+    by_model,
+    frame_slopes,
+    key,
+    model_key,
+    restyled,
+)
 from asymptotics.plots._style import TWO_COLUMNS, letter_panels, new_figure
 from asymptotics.plots.steady import draw_orbit
 from asymptotics.results import Result
@@ -35,7 +44,7 @@ def draw_dynamic(axes: Axes, table: Table, against: str = "di") -> None:
     """The steady APD of a table `dynamic` against "di" or "bcl", dotted where it is unstable."""
     for own, style in by_model(by_bcl(table), table):
         draw_orbit(axes, own[against], own["apd"], own["stable"], style["color"])
-        axes.plot(own[against], own["apd"], **style | _marks(own) | {"linestyle": "none"})
+        axes.plot(own[against], own["apd"], **restyled(style, **_marks(own), linestyle="none"))
     axes.set(xlabel=f"{against.upper()} (ms)", ylabel="steady APD (ms)")
     say_if_empty(axes, "no 1:1 orbit")
 
@@ -43,7 +52,7 @@ def draw_dynamic(axes: Axes, table: Table, against: str = "di") -> None:
 def draw_slopes(axes: Axes, table: Table) -> None:
     """S_dyn (solid) and S12 (dashed) of a table `dynamic`, against the BCL."""
     for own, style in by_model(by_bcl(table), table):
-        axes.plot(own["bcl"], own["s_dyn"], **style | _marks(own) | {"lw": 0.8})
+        axes.plot(own["bcl"], own["s_dyn"], **restyled(style, **_marks(own), lw=0.8))
         axes.plot(own["bcl"], own["s12"], color=style["color"], ls="--", lw=0.8, marker="_" * (own.rows == 1))
     frame_slopes(axes)
 

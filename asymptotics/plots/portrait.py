@@ -9,12 +9,14 @@ from asymptotics.plots._axes import say_if_empty
 from asymptotics.plots._restitution import (
     S_12,
     S_DYN,
+    Style,
     by_bcl,
     by_model,
     frame_slopes,
     key,
     label_restitution,
     model_key,
+    restyled,
 )
 from asymptotics.plots._style import BLUE, GREY, ORANGE, TWO_COLUMNS, letter_panels, new_figure
 from asymptotics.results import Result
@@ -44,7 +46,7 @@ def draw_portrait(axes: Axes, result: Result) -> list[Line2D]:
         # One model leaves colour free to tell the three parts apart.
         slow, local = (ORANGE, BLUE) if len(models) == 1 else (style["color"],) * 2
         transient = beats.select(beats["role"] == "transient")
-        dots = {"ms": 1.8, "mew": 0, "alpha": 0.6, "rasterized": transient.rows > _CROWDED}
+        dots: Style = {"ms": 1.8, "mew": 0, "alpha": 0.6, "rasterized": transient.rows > _CROWDED}
         axes.plot(transient["di"], transient["apd"], "o", color=slow, **dots)
         for row in np.flatnonzero(np.isfinite(own["s12"])):
             probes = beats.select((beats["segment"] == row) & (beats["role"] == "perturbed"))
@@ -54,7 +56,7 @@ def draw_portrait(axes: Axes, result: Result) -> list[Line2D]:
     label_restitution(axes)
     line, slow, local = (style["color"], slow, local) if len(models) == 1 else (GREY,) * 3
     return [
-        key("dynamic curve", color=line, marker=style["marker"]),
+        key("dynamic curve", color=line, marker=style["marker"] if len(models) == 1 else "o"),
         key("S1\N{EN DASH}S2 segments", color=local, lw=0.8, marker="|", ms=3),
         key("transients", color=slow, markerfacecolor=slow, marker="o", ms=1.8, mew=0, ls="none"),
     ]
@@ -79,7 +81,7 @@ def draw_time_constants(axes: Axes, result: Result) -> None:
 def _draw_column(axes: Axes, result: Result, column: str, scale: float = 1.0, filled: bool = False) -> None:
     for own, style in by_model(result["portrait"]):
         fill = {"markerfacecolor": style["color"], "ms": 2.2} if filled else {}
-        axes.plot(own["bcl"], scale * own[column], **style | fill | {"linestyle": "none"})
+        axes.plot(own["bcl"], scale * own[column], **restyled(style, **fill, linestyle="none"))
         if "exact" in result.tables:
             exact = result["exact"].select(result["exact"]["model"] == own["model"][0])
             axes.plot(exact["bcl"], scale * exact[column], color=style["color"], ls=":", lw=0.8)

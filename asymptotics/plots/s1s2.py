@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from asymptotics.plots._axes import say_if_empty
-from asymptotics.plots._restitution import S_12, by_bcl, by_model, key, label_restitution, model_key
+from asymptotics.plots._restitution import S_12, by_bcl, by_model, key, label_restitution, model_key, restyled
 from asymptotics.plots._style import TWO_COLUMNS, letter_panels, new_figure
 from asymptotics.results import Result
 from ionic.table import Table
@@ -25,7 +25,7 @@ def figures(result: Result) -> dict[str, Figure]:
         (panels["c"], "di_min", "shortest DI (ms)", "Refractory limit"),
     ):
         for own, style in by_model(by_bcl(result["slopes"]), result["slopes"]):
-            axes.plot(own["bcl"], own[column], **style | {"lw": 0.8})
+            axes.plot(own["bcl"], own[column], **restyled(style, lw=0.8))
         axes.set(xlabel="S1 (ms)", ylabel=label)
         axes.set_title(title)
         say_if_empty(axes, "no value")
@@ -39,7 +39,7 @@ def draw_curves(axes: Axes, curves: Table, slopes: Table, dynamic: Table) -> Non
     parts = zip(*(by_model(table, slopes) for table in (curves, slopes, dynamic)), strict=True)
     for position, ((own, style), (steady, _), (beside, _)) in enumerate(parts):
         axes.plot(beside["di"], beside["apd"], color=style["color"], ls="--", lw=0.6)
-        axes.plot(steady["di"], steady["apd"], **style | {"linestyle": "none", "ms": 4.5})
+        axes.plot(steady["di"], steady["apd"], **restyled(style, linestyle="none", ms=4.5))
         s1 = np.unique(own["bcl"])
         for bcl in s1:
             curve = own.select(own["bcl"] == bcl)

@@ -172,8 +172,8 @@ def _steps(trial: Trial) -> Finding:
         lost, what = np.isnan(trial.model.G(orbits.di[rows] - _STEP)), "G is undefined"
     else:
         intervals = np.repeat(target[:, None], _BEATS_AFTER_STEP, axis=1)
-        lost = np.isnan(copies(trial.model, len(rows)).run(intervals, orbits.state[rows]).apd).any(axis=1)
-        what = "a stimulus is skipped"
+        beats = copies(trial.model, len(rows)).run(intervals, orbits.state[rows])
+        lost, what = np.isnan(beats.apd.sum(axis=1)), "a stimulus is skipped"
     if not lost.any():
         return Finding(Verdict.FAILS, math.nan, f"all steps down to BCL {target[-1]:g} ms keep 1:1")
     verdict = Verdict.HOLDS if lost[lost.argmax() :].all() and not lost.all() else Verdict.IN_PART
