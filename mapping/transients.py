@@ -30,7 +30,7 @@ NO_TRANSIENT = Transient(math.nan, math.nan)
 def fit_transient(apd: Floats, bcl: float) -> Transient:
     """Least squares on consecutive beats after a step to `bcl`. Missing APDs are left out."""
     calm = _first_calm_beat(apd)
-    apd = apd[calm or len(apd) // 4 :]
+    apd = apd[calm or len(apd) // 2 :]
     smooth = _smoothed(apd)
     beat = np.flatnonzero(np.isfinite(smooth))
     if len(beat) < _LEAST_POINTS:
@@ -66,10 +66,10 @@ def _smoothed(apd: Floats) -> Floats:
 
 
 def _first_calm_beat(apd: Floats) -> int | None:
-    """Where the alternation has died out, after the first beat and within the first quarter."""
+    """Where the alternation has died out, after the first beat and within the first half."""
     swing, noise = np.abs(np.diff(apd[1:], 4)) / 8, np.abs(np.diff(_smoothed(apd), 4))
     noise = noise[np.isfinite(noise)]  # for independent errors, about as large as the swing that they cause
     if not noise.size:
         return 1
-    calm = np.flatnonzero(swing[: len(apd) // 4] <= max(_SETTLED, 2 * np.median(noise)))
+    calm = np.flatnonzero(swing[: len(apd) // 2] <= max(_SETTLED, 2 * np.median(noise)))
     return 1 + int(calm[0]) if calm.size else None

@@ -62,11 +62,8 @@ def test_sixty_seconds_leave_the_apd_short_of_its_steady_state(usual):
     assert "not true steady states" in remarks(usual)[0]
 
 
-def test_the_time_constant_is_near_tau_pump_until_alternation_hides_it(usual):
-    visible = usual["exact"]["s12"] < 0.95
-    assert (~visible).sum() == 1
-    np.testing.assert_allclose(usual["portrait"]["tau"][visible], 30000, rtol=0.09)
-    assert "No time constant stands out at BCL 187.5 ms" in remarks(usual)[1]
+def test_the_time_constant_is_near_tau_pump_at_every_bcl(usual):
+    np.testing.assert_allclose(usual["portrait"]["tau"], 30000, rtol=0.09)
 
 
 def test_steps_are_halved_where_g_would_be_undefined_and_end_at_alternans(usual):

@@ -28,7 +28,7 @@ def figures(result: Result) -> dict[str, Figure]:
     figure = new_figure(TWO_COLUMNS, 4.2)
     panels = figure.subplot_mosaic("ab;ac", width_ratios=[1.9, 1])
     panels["a"].legend(handles=draw_portrait(panels["a"], result), loc="lower right")
-    panels["b"].legend(handles=draw_slopes(panels["b"], result), loc="upper right")
+    panels["b"].legend(handles=draw_slopes(panels["b"], result), loc="best")
     draw_time_constants(panels["c"], result)
     for axes, title in zip(panels.values(), ("Restitution portrait", "Slopes", "Transients"), strict=True):
         axes.set_title(title)
