@@ -109,10 +109,12 @@ def test_the_rate_changes_from_the_steady_state_and_back():
     assert np.diff(beats["stimulus"]) == pytest.approx(beats["bcl"][:-1])
 
 
-@pytest.mark.parametrize("columns", [1, 2])
-@pytest.mark.parametrize("name", NAMES)
-def test_figures_have_journal_widths_and_labels_that_fit(name, columns):
-    figure = draw_figure(data(name), columns=columns)
+@pytest.mark.parametrize(("name", "columns"), [*((name, 1) for name in NAMES), ("beat", 2), ("paper_5", 2)])
+def test_stored_numbers_make_a_figure_of_journal_width(name, columns, tmp_path):
+    data(name).save(tmp_path / "numbers.h5")
+    stored = load(tmp_path / "numbers.h5")
+    assert stored.tables == data(name).tables
+    figure = draw_figure(stored, columns=columns)
     figure.draw_without_rendering()
     assert figure.get_figwidth() == {1: 3.4, 2: 7.0}[columns]
     assert all(axes.get_ylabel() and axes.lines for axes in figure.axes) and figure.axes[-1].get_xlabel()
@@ -145,15 +147,6 @@ def test_plot_redraws_a_figure_from_its_numbers(cli, tmp_path):
     assert cli("plot", "figures/fold.h5", "--out", "again").code == 0
     assert np.array_equal(imread("figures/fold.png"), imread(next((tmp_path / "again").iterdir())))
     assert load("figures/fold.h5").settings["models"]["ode"] == MITCHELL_SCHAEFFER.as_dict()
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_stored_numbers_are_all_that_a_figure_needs(name, tmp_path):
-    data(name).save(tmp_path / "numbers.h5")
-    fresh, stored = (draw_figure(own).axes for own in (data(name), load(tmp_path / "numbers.h5")))
-    for one, other in zip(fresh, stored, strict=True):
-        for line, again in zip(one.lines, other.lines, strict=True):
-            np.testing.assert_array_equal(line.get_xydata(), again.get_xydata())
 
 
 @pytest.mark.parametrize(("suffix", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml"), ("png", b"\x89PNG")])

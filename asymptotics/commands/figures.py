@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from asymptotics.commands import _options as options
-from ionic.errors import SimulationError, require_known
+from ionic.errors import InputError, SimulationError, require_known
 
 if TYPE_CHECKING:
     from asymptotics.setup import Setup
@@ -34,6 +34,13 @@ log = logging.getLogger(__name__)
     metavar="MS",
     help="Of the steady beat.  [default: 1000, or longer if the cell needs it]",
 )
+@click.option(
+    "--data",
+    "files",
+    type=options.FILE,
+    multiple=True,
+    help="For the paper's figures: what `fit` takes, or stored; may be repeated.  [default: simulated]",
+)
 @options.setup_options
 @options.overwrite_option
 def command(
@@ -43,15 +50,17 @@ def command(
     columns: int | None,
     dpi: int | None,
     bcl: float | None,
+    files: tuple[Path, ...],
     setup: "Setup",
     overwrite: bool,
 ) -> None:
     """Draw the figures of the derivation and of the paper, each with its numbers in HDF5.
 
     Without a NAME, all are drawn. The derivation has beat, phase_plane, fold, restitution_functions, ladders,
-    budget, rate_change and cobweb.
+    budget, rate_change and cobweb; paper_1 to paper_6 are the counterparts of the paper's figures.
     """
-    from asymptotics.figures.catalogue import NAMES, figure_data
+    from asymptotics.figures.catalogue import NAMES, OF_A_FIT, figure_data
+    from asymptotics.figures.paper import fit_of
     from asymptotics.files import require_writable
     from asymptotics.plots import save_figure
     from asymptotics.plots.figure import draw_figure
@@ -61,11 +70,18 @@ def command(
     paths = {name: (out / f"{name}.h5", out / f"{name}.{suffix}") for name in names or NAMES}
     for both in paths.values():
         for path in both:
+            if path.resolve() in map(Path.resolve, files):
+                raise InputError(f"{path} would replace your data; choose another --out")
             require_writable(path, overwrite)
+    if files and not paths.keys() & OF_A_FIT:
+        raise InputError(f"--data is for {', '.join(OF_A_FIT)}; name one of those too")
+    data = fit_of(files) if files else None
+    for line in data.settings["reading"].splitlines() if data else ():
+        log.info("%s", line)
     drawn = 0
     for name, (numbers, picture) in paths.items():
         try:
-            result = figure_data(name, cell, bcl=bcl)
+            result = figure_data(name, cell, bcl=bcl, data=data)
         except SimulationError as reason:
             log.warning("Skipped %s: %s.", name, reason)
             continue

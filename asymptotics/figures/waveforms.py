@@ -36,7 +36,7 @@ def beat(cell: Cell, bcl: float) -> dict[str, Table]:
     slows = min(_first_time(trace.time[peak:], trace.v[peak:] - cell.v_sldn), leaves)
     edges = np.maximum.accumulate([0.0, trace.time[peak], slows, leaves, end, bcl])
     phases = Table({"phase": PHASES, "start": edges[:-1], "end": edges[1:]}, {"start": "ms", "end": "ms"})
-    ode = trace.to_table().select(_along(trace.time / end, trace.v))
+    ode = trace.to_table().select(along(trace.time / end, trace.v))
     return {"ode": ode, "limit": _singular_beat(cell, bcl, trace.h[0], trace.c[0]), "phases": phases}
 
 
@@ -47,7 +47,7 @@ def phase_plane(cell: Cell, bcl: float) -> dict[str, Table]:
     orbits = []
     for delta in _ORBIT_DELTAS:
         trace = _steady_trace(cell.scaled(delta), bcl)
-        kept = _along(trace.v, np.log(trace.h))
+        kept = along(trace.v, np.log(trace.h))
         orbits.append({"delta": delta, "v": trace.v[kept], "h": trace.h[kept]})
     orbits.append({"delta": 0.0, "v": singular["v"], "h": singular["h"]})
 
@@ -98,7 +98,7 @@ def _passage(cell: Cell, bcl: float) -> dict[str, Floats | float]:
 
     leaves = _leaving_time(cell, trace)
     mu, time_unit, x_unit = _scales(cell, record, float(np.interp(leaves, trace.time, trace.c)))
-    kept = _along(trace.time / span, trace.v)
+    kept = along(trace.time / span, trace.v)
     time, v = trace.time[kept] - leaves, trace.v[kept]
     return {"time": time, "v": v, "inner_time": time / time_unit, "inner_x": (2 * v - 1) / x_unit, "mu": mu}
 
@@ -162,7 +162,7 @@ def _first_time(time: Floats, excess: Floats) -> float:
     return float(np.interp(0, excess[[after, after - 1]], time[[after, after - 1]]) if after else time[0])
 
 
-def _along(x: Floats, y: Floats) -> NDArray[np.intp]:
+def along(x: Floats, y: Floats) -> NDArray[np.intp]:
     """Samples that are evenly spread along the curve (x, y), with both ends of any jump."""
     length = np.r_[0, np.cumsum(np.hypot(np.diff(x), np.diff(y)))]
     rows = np.searchsorted(length, np.linspace(0, length[-1], _POINTS))

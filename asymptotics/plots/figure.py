@@ -11,13 +11,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from asymptotics.plots import _sequences, _waveforms
+from asymptotics.plots import _paper, _sequences, _waveforms, fit
+from asymptotics.plots._paper import Drawing, labelled
 from asymptotics.plots._style import ONE_COLUMN, TWO_COLUMNS, journal_style, letter_panels, new_figure
 from asymptotics.plots.budget import draw_budget, draw_distances, draw_steady_apd
 from asymptotics.results import Result
 from ionic.errors import InputError, as_count, require_known
 
-Drawing = Callable[[Axes, Result], None]
 _LEGEND_ROW = 0.16  # inches
 _LEGEND_SHARE = 0.96  # of the width
 
@@ -30,6 +30,10 @@ class _Layout(NamedTuple):
     across: tuple[int, int] = (1, 2)
     row_height: float = 2.3
     shared_x: bool = False
+
+
+def _single(drawing: Drawing, height: float = 2.5) -> _Layout:
+    return _Layout({"": drawing}, columns=1, across=(1, 1), row_height=height)
 
 
 def _of_table(name: str, drawing: Callable[..., None]) -> Drawing:
@@ -78,7 +82,20 @@ _LAYOUTS = {
         row_height=1.8,
         shared_x=True,
     ),
-    "cobweb": _Layout({"": _sequences.draw_cobweb}, columns=1, across=(1, 1), row_height=2.9),
+    "cobweb": _single(_sequences.draw_cobweb, 2.9),
+    "paper_1": _single(labelled(fit.draw_s12)),
+    "paper_2": _single(labelled(fit.draw_tau_open)),
+    "paper_3": _single(labelled(fit.draw_s_dyn)),
+    "paper_4": _single(labelled(fit.draw_a_max)),
+    "paper_5": _Layout(
+        {
+            "Experiment": labelled(partial(_paper.draw_one_portrait, model="recording")),
+            "Fitted map": labelled(partial(_paper.draw_one_portrait, model="paper"), "of simulated data"),
+        },
+        columns=1,
+        row_height=2.7,
+    ),
+    "paper_6": _single(_paper.draw_action_potentials, 2.0),
 }
 
 
@@ -106,7 +123,7 @@ def draw_figure(
     if panel is not None:
         letters = dict(zip(string.ascii_lowercase, layout.panels, strict=False))
         require_known("panel", [panel], letters)
-        layout = _Layout({"": layout.panels[letters[panel]]}, columns=1, across=(1, 1))
+        layout = _single(layout.panels[letters[panel]])
     if axes is None:
         columns = result.settings.get("columns", layout.columns) if columns is None else columns
         with journal_style():
@@ -135,8 +152,9 @@ def _whole(result: Result, layout: _Layout, columns: int) -> Figure:
     if len(panels) > 1:
         letter_panels(panels)
     figure.align_ylabels()
+    keyless = [axes for axes in panels if axes.get_legend() is None]
     _add_legend(
-        figure, {own.get_label(): own for axes in panels for own in axes.get_legend_handles_labels()[0]}
+        figure, {own.get_label(): own for axes in keyless for own in axes.get_legend_handles_labels()[0]}
     )
     return figure
 
