@@ -1,4 +1,5 @@
 from .budget import error_budget as error_budget
+from .calibration import calibrate as calibrate
 from .comparison import compare as compare
 from .conversion import cell_to_map as cell_to_map
 from .conversion import default_cell as default_cell

@@ -17,7 +17,7 @@ from ionic.errors import InputError
 from ionic.table import Table
 from mapping.fitting.descent import LEAST_NOISE
 from mapping.fitting.fit import DETERMINED, UNDETERMINED, fit_map
-from mapping.fitting.observations import ALTERNANS, BLOCK, FITTED, UNMEASURED
+from mapping.fitting.observations import ALTERNANS, BLOCK, FITTED, UNDEFINED, UNMEASURED
 from mapping.fitting.uniqueness import LEVEL, WIDEST
 from mapping.paper import PaperMap
 
@@ -94,7 +94,9 @@ def summary(result: Result) -> dict[str, Any]:
         "undetermined": parameters["name"][parameters["status"] == UNDETERMINED].tolist(),
         "combinations": {str(name): float(x) for name, x in zip(known["name"], known["value"], strict=True)},
         "steps": dict(zip(names, map(_number, parameters["steps"].tolist()), strict=True)),
-        "beats": {use: int(np.sum(beats["use"] == use)) for use in (FITTED, BLOCK, ALTERNANS, UNMEASURED)},
+        "beats": {
+            use: int(np.sum(beats["use"] == use)) for use in (FITTED, BLOCK, ALTERNANS, UNMEASURED, UNDEFINED)
+        },
         "ranking": _records(result, "ranking", ("model", "unknowns", "rms", "delta_aic")),
         "hessian": _records(result, "hessian", ("fit", "eigenvalue", "direction")),
         "has_cell": not _no_cell(result),
@@ -113,8 +115,10 @@ def remarks(result: Result) -> list[str]:
         )
     if counts[UNMEASURED]:
         quality += f" Without an APD or a DI: {counts[UNMEASURED]:,}."
+    if counts[UNDEFINED]:
+        quality += f" At a DI too short for this G, and left out: {counts[UNDEFINED]:,}."
     if facts["method"] == "joint":
-        quality += f" From low to high is a {100 * LEVEL:g} % interval.{_misfit(result)}"
+        quality += f" From low to high is a {LEVEL:.0%} interval.{_misfit(result)}"
     notes = [quality, _undetermined(result, facts), _ranked(result), _no_cell(result)]
     return [note for note in (*notes, *result.settings["reading"].splitlines()) if note]
 
@@ -146,8 +150,8 @@ def _undetermined(result: Result, facts: dict[str, Any]) -> str:
         note += f" {name} = {value:.4g} is determined."
     if not facts["parameters"]["epsilon"]:
         note += (
-            " Memory cannot be determined, so G alone was fitted: epsilon is set to 0, and a_max includes what "
-            "memory does at this rate. Memory shows in steady beats at several BCLs, and in transients."
+            " Memory cannot be determined, so G alone was fitted: epsilon is set to 0, and a_max includes "
+            "what memory does at this rate. Memory shows in steady beats at several BCLs, and in transients."
         )
     return note
 

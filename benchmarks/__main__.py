@@ -10,7 +10,7 @@ from ionic.compiling import thread_count
 from ionic.errors import InputError, require_known
 from ionic.solver.lanes import WIDTH
 
-NAMES = ("solvers", "assembly", "accuracy", "startup", "sweep", "extractor")
+NAMES = ("solvers", "assembly", "accuracy", "startup", "sweep", "extractor", "coverage")
 
 
 def main(names: list[str]) -> None:

@@ -53,10 +53,12 @@ class ParameterOutput:
     def deliver(
         self, result: Result, summary: Mapping[str, Any], shown: Iterable[Table], notes: Sequence[str]
     ) -> None:
-        """Store, draw and print. A parameter file has summary["parameters"], under the `notes` as comments."""
+        """Store, draw and print. A parameter file has the names of the `summary`, and `notes` as comments."""
+        model = next(iter(result.settings["models"].values()))
+        parameters = {name: model[name] for name in summary["parameters"]}
         for path in self.out:
             if path.suffix.lower() == ".toml":
-                write_file(path, _parameter_file(summary["parameters"], notes).encode(), self.overwrite)
+                write_file(path, _parameter_file(parameters, notes).encode(), self.overwrite)
                 log.info("Wrote %s", path)
             else:
                 store(result, path, self.overwrite)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     "columns",
     multiple=True,
     metavar="ROLE=NAME",
-    help="The heading or position of apd, di, bcl, onset, stimulus, s2 or protocol; of a trace's time or voltage.",
+    help="Which column is apd, di, bcl, onset, stimulus, s2 or protocol; or a trace's time or voltage.",
 )
 @click.option(
     "--protocol", type=click.Choice(["beats", "dynamic", "s1s2"]), help="What the rows of a table are."

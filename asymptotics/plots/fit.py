@@ -28,15 +28,15 @@ _FEW = 200  # beats, each of which can have a marker of its own
 def figures(result: Result) -> dict[str, Figure]:
     """An overview, then each of its panels alone."""
     panels = {
-        "s12": (draw_s12, "Step 1: slope of S1-S2 restitution"),
-        "s_dyn": (draw_s_dyn, "Step 2: slope of dynamic restitution"),
-        "a_max": (draw_a_max, "Step 3: its height"),
+        "s12": (draw_s12, "Step 1: S1-S2 slope"),
+        "s_dyn": (draw_s_dyn, "Step 2: dynamic slope"),
+        "a_max": (draw_a_max, "Step 3: dynamic restitution"),
         "tau_pump": (draw_tau_pump, "Step 4: transients"),
         "beats": (draw_beats, f"The fitted map ({result.settings['method']})"),
         "residuals": (draw_residuals, f"Its residuals: {result.settings['rms']:.3g} ms RMS"),
         "tau_open": (draw_tau_open, r"Step 1 against $\tau_\mathrm{open}$"),
         "profile": (draw_profile, r"The joint fit against $\tau_\mathrm{open}$"),
-        "ranking": (draw_ranking, "The maps by AIC"),
+        "ranking": (draw_ranking, r"The maps, with $\Delta$AIC"),
     }
     drawn = {"overview": new_figure(TWO_COLUMNS, 6.6)}
     for cell, (name, (draw, title)) in zip(
@@ -120,14 +120,15 @@ def draw_tau_open(axes: Axes, result: Result) -> None:
 
 
 def draw_profile(axes: Axes, result: Result) -> None:
-    """The residual of the joint fit with all else refitted at each tau_open, and that parameter's interval."""
+    """The residual of the joint fit with all else refitted at each tau_open, and its interval."""
     if _against_tau_open(axes, result, "rms", "RMS residual in APD (ms)", r"$\tau_\mathrm{open}$ was held"):
         own = result["parameters"].select(result["parameters"]["name"] == "tau_open")
         low, high = np.clip([own["low"][0], own["high"][0]], *axes.get_xlim())
         axes.set_autoscalex_on(False)
         if low < high:
-            axes.axvspan(low, high, color=BLUE, alpha=0.2, linewidth=0, label="95 % interval")
-            axes.legend()
+            axes.axvspan(low, high, 0, 0.88, color=BLUE, alpha=0.2, linewidth=0, label="95 % interval")
+            axes.margins(y=0.15)
+            axes.legend(loc="upper right", borderaxespad=0)
 
 
 def draw_ranking(axes: Axes, result: Result) -> None:

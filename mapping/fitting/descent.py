@@ -87,7 +87,7 @@ class Chart:
 def descend(
     start: Solution, evaluations: int, held: int | None = None, pull: tuple[Floats, Floats] | None = None
 ) -> Solution:
-    """Levenberg-Marquardt. Unknown `held` stays, and `pull` = (weight, goal) adds weight (x - goal) to minimise.
+    """Levenberg-Marquardt. Unknown `held` stays, and `pull` adds the residuals weight (x - goal).
 
     MINPACK has a tenth of the overhead of the methods that take bounds. So beyond a limit the map stays as it
     is there, and the excess counts as a residual. It is also spared the many beats: it sees their residuals

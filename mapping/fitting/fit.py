@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import fdtri
 
 from ionic.beats import BeatTable
-from ionic.errors import InputError, SimulationError, as_positive, require_known
+from ionic.errors import InputError, as_positive, require_known
 from ionic.model import Model
 from ionic.table import Table, unit_of
 from mapping.fitting.descent import LEAST_NOISE, Solution, descend
 from mapping.fitting.forms import EARLIER, G_ALONE, PAPER
-from mapping.fitting.observations import ALTERNANS, BLOCK, NO_RUN, S1, Data, Observations, gather
+from mapping.fitting.observations import ALTERNANS, BLOCK, NO_RUN, S1, UNDEFINED, Data, Observations, gather
 from mapping.fitting.search import POLISHING, best_fit
 from mapping.fitting.steps import NO_MEMORY, Steps, four_steps, s12_rms
 from mapping.fitting.uniqueness import (
@@ -80,8 +80,8 @@ def require_beats(count: int, detail: str = "") -> None:
     least = len(G_ALONE.usual) + _SPARE
     if count < least:
         raise InputError(
-            f"too few points for eight parameters: {count}{detail}; the map needs {len(PAPER.usual) + _SPARE} "
-            f"or more and G alone {least}, at different DIs"
+            f"too few points for eight parameters: {count}{detail}; the map needs "
+            f"{len(PAPER.usual) + _SPARE} or more and G alone {least}, at different DIs"
         )
 
 
@@ -103,6 +103,8 @@ def _of_steps(data: Data, steps: Steps) -> Fit:
             "add S2 beats, or use the joint fit"
         )
     values = {name: getattr(steps.map, name) for name in PAPER.usual}
+    undefined = data.rows.fitted & np.isnan(steps.map.G(data.rows.di))
+    data = data._replace(rows=data.rows._replace(use=np.where(undefined, UNDEFINED, data.rows.use)))
     best = best_fit(PAPER if steps.map.epsilon else G_ALONE, data.rows, values)
     status = {name: DETERMINED for name in steps.found if name not in steps.vague} | {"tau_open": FIXED}
     tables = {"parameters": _parameters(values, {}, status, steps)}
@@ -113,7 +115,13 @@ def _refined(data: Data, steps: Steps, fixed: dict[str, float]) -> Fit:
     # A portrait's summary has the time constants of its transients, but not their beats.
     timed = not data.rows.runs and "tau_pump" in steps.found
     held = ({"tau_pump": steps.found["tau_pump"]} if timed else {}) | fixed
-    found = profile_intervals(_with_or_without_memory(data, steps, held))
+    first = _with_or_without_memory(data, steps, held)
+    if first.squares == math.inf:
+        raise InputError(
+            "G is undefined at the shortest DI of these data, whatever the free parameters; "
+            "fix a smaller alpha, or none"
+        )
+    found = profile_intervals(first)
     best = _plainest(found)
     values = NO_MEMORY | best.values | ({} if best.problem.form.decay else {"epsilon": 0.0})
     ends = dict(zip(best.problem.names, found.ends.tolist(), strict=True))
@@ -163,8 +171,6 @@ def _plainest(found: Intervals) -> Solution:
 def _fit(
     values: dict[str, float], best: Solution, known: dict[str, float], earlier: Any, tables: dict[str, Table]
 ) -> Fit:
-    if best.squares == math.inf:
-        raise SimulationError("no map was found that follows this pacing; check the columns and their units")
     parameters = tables["parameters"]
     undetermined = tuple(parameters["name"][parameters["status"] == UNDETERMINED].tolist())
     return Fit(PaperMap(**values), best.rms, undetermined, known, earlier, tables)

@@ -22,7 +22,7 @@ class Form(NamedTuple):
     usual: Mapping[str, tuple[float, float]]  # the range in which the search for each parameter starts
     linear: tuple[str, ...]  # the APD is a sum of terms, each proportional to one of these
     fractions: tuple[str, ...] = ()  # these are at most 1
-    # Over a cycle the memory decays with this time constant, and gains inflow(it, DI, the share that is kept).
+    # Over a cycle the memory decays with this time constant, and gains inflow(it, DI, the share kept).
     decay: str = ""
     inflow: Callable[[float, Floats, Floats], Floats] = lambda tau, di, kept: kept
     # dAPD/dln(parameter) and dAPD/dmemory at a DI and memory. Without them, differences serve.

@@ -17,6 +17,7 @@ from mapping.fitting.points import checked_points
 MAX_BEATS, MAX_RUNS = 50_000, 100
 # What became of each beat. The S1 beat before an S2 point is there for its memory alone.
 FITTED, BLOCK, ALTERNANS, UNMEASURED, S1 = "fitted", "block", "alternans", "unmeasured", "s1"
+UNDEFINED = "undefined"  # its DI is too short for the G that the steps alone found
 NO_RUN = -1
 _EXACT = 1e-6  # ms
 

@@ -65,7 +65,8 @@ def _given(values: Values, role: str) -> bool:
 
 def _said(values: Values, **sides: str) -> list[str]:
     return [
-        f"Each {role} is the one {side} its beat, to judge by the values (--column {role}_{side}=NAME settles it)."
+        f"Each {role} is the one {side} its beat, to judge by the values "
+        f"(--column {role}_before=NAME or {role}_after=NAME settles it)."
         for role, side in sides.items()
         if len(_readings(values, role)) > 1
     ]
@@ -76,7 +77,7 @@ def _last(column: Floats) -> Floats:
 
 
 def _flags(values: Values) -> Floats:
-    """As given. Else an APD of 0, or a stimulus without an onset, was skipped; other blanks are unmeasured."""
+    """As given. Else an APD of 0 or a stimulus without an onset was skipped, and a blank is unmeasured."""
     apd = values["apd"]
     if (apd < 0).any():
         raise InputError(f"row {np.argmax(apd < 0) + 1} has a negative APD; mend it, or leave the cell empty")

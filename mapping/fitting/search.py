@@ -23,13 +23,18 @@ def best_fit(
 ) -> Solution:
     """Descend from `guesses` and from the best of many draws, on measured DIs. Then let the map run free."""
     problem = Problem(form, rows, fixed)
-    starts = [problem.unknowns(guess, 0.5) for guess in guesses] + _promising(problem)
-    best = lowest([descend(solution_at(problem, x), SCOUTING) for x in starts or [problem.low]])
+    drawn = _draws(problem)
+    scouts = [problem.unknowns(guess, 0.5) for guess in guesses] + drawn[
+        : len(form.usual) - len(form.linear) + 1
+    ]
+    best = lowest([descend(solution_at(problem, x), SCOUTING) for x in scouts or [problem.low]])
     if rows.runs and best.squares < math.inf:
         cautious = _STEEPEST / np.fmax(np.abs(problem.paced(best.x).slope), _STEEPEST)
         paced = [descend(solution_at(Problem(form, rows, fixed, cautious), best.x), SCOUTING)]
         if cautious.min() < 1:
-            paced.append(descend(solution_at(Problem(form, rows, fixed, 1.0), paced[0].x), SCOUTING))
+            free = Problem(form, rows, fixed, 1.0)
+            start = lowest([solution_at(free, x) for x in (paced[0].x, *drawn)])
+            paced.append(descend(start, SCOUTING))
         best = lowest(paced) if lowest(paced).squares < math.inf else best
     return descend(best, POLISHING)
 
@@ -38,8 +43,8 @@ def lowest(solutions: Sequence[Solution]) -> Solution:
     return min(solutions, key=lambda solution: solution.squares)
 
 
-def _promising(problem: Problem) -> list[Floats]:
-    """Draw the nonlinear parameters from their usual ranges, solve for the linear ones, and keep the best."""
+def _draws(problem: Problem) -> list[Floats]:
+    """Draw the nonlinear parameters from their usual ranges, solve for the linear ones, and sort by fit."""
     form = problem.form
     drawn = [name for name in problem.names if name not in form.linear]
     low, high = np.log([form.usual[name] for name in drawn]).reshape(-1, 2).T
@@ -56,4 +61,4 @@ def _promising(problem: Problem) -> list[Floats]:
             sizes, misfit = nnls(terms.T, problem.apd)
             linear = dict(zip(form.linear, np.maximum(sizes, least), strict=True))
             scored.append((misfit, problem.unknowns(linear | values, starts)))
-    return [x for _, x in sorted(scored, key=lambda pair: pair[0])[: len(drawn) + 1]]
+    return [x for _, x in sorted(scored, key=lambda pair: pair[0])]

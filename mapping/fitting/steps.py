@@ -50,7 +50,7 @@ class _Curve(NamedTuple):
 
 
 def four_steps(data: Data, tau_open: float) -> Steps:
-    """S12 gives tau_fclose and alpha; S_dyn tau_sclose, beta and epsilon tau_pump; then a_max and tau_pump."""
+    """S12 gives tau_fclose and alpha; S_dyn tau_sclose, beta and epsilon tau_pump; then the other two."""
     di, s12 = s12_slopes(data)
     bcl, apd, tau, transients = steady_beats(data)
     tables = {"s12": Table({"di": di, "s12": s12}), "transients": transients}
@@ -60,7 +60,7 @@ def four_steps(data: Data, tau_open: float) -> Steps:
     fitted = TABLE_1.replace(**NO_MEMORY | {"tau_open": tau_open, "tau_pump": tau_pump})
 
     if len(np.unique(di)) >= 2:
-        first = _step_1(data, tau_open)
+        first = _step_1(di, s12, tau_open)
         found |= dict(zip(("tau_fclose", "alpha"), first.values.tolist(), strict=True))
         vague += first.vague("tau_fclose", "alpha")
         hessian += eigen_rows("s12", ("tau_fclose", "alpha"), first.jacobian, len(di))
@@ -94,20 +94,18 @@ def four_steps(data: Data, tau_open: float) -> Steps:
 
 def s12_rms(data: Data, tau_open: Floats) -> Floats:
     """The residual of step 1 at each `tau_open`."""
-    if len(np.unique(s12_slopes(data)[0])) < 2:
-        return tau_open * math.nan
-    return np.array([np.sqrt(np.mean(_step_1(data, value).residuals ** 2)) for value in tau_open])
-
-
-def _step_1(data: Data, tau_open: float) -> _Curve:
     di, s12 = s12_slopes(data)
+    if len(np.unique(di)) < 2:
+        return tau_open * math.nan
+    return np.array([np.sqrt(np.mean(_step_1(di, s12, value).residuals ** 2)) for value in tau_open])
 
+
+def _step_1(di: Floats, s12: Floats, tau_open: float) -> _Curve:
     def shape(alpha: float) -> Floats:
         closed = alpha * np.exp(-di / tau_open)
         return closed / (1 - closed) / tau_open
 
-    shortest = min(di.min(), data.rows.di[data.rows.fitted].min())
-    largest = math.exp(min(shortest / tau_open, 50))  # beyond it G is undefined at that beat
+    largest = math.exp(min(di.min() / tau_open, 50))  # beyond it G is undefined at the shortest DI
     return _fit_curve(shape, s12, [(1e-3, 0.999 * largest)])
 
 

@@ -60,6 +60,10 @@ def profile_intervals(best: Solution, restarts: int = 2) -> Intervals:
         ends[index, side], deepest = _end(best, spread, index, 2 * side - 1)
         if restarts and deepest.squares < best.squares - _NOTABLE_GAIN * best.variance:
             return profile_intervals(descend(deepest, POLISHING), restarts - 1)
+    names = best.problem.names
+    # A G that may go on recovering for ever has no known top. Where it is flat, no descent would find that.
+    if {"a_max", "tau_open", "alpha"} <= set(names) and ends[names.index("tau_open"), 1] == math.inf:
+        ends[names.index("a_max"), 1] = math.inf
     return Intervals(best, np.exp(ends))
 
 
@@ -101,7 +105,7 @@ def _walled(found: Solution, held: int) -> bool:
 
 
 def _moved(start: Solution, behind: Floats, index: int, stride: float) -> Solution:
-    """The best fit with unknown `index` moved by `stride`, sought on the line from `behind` through `start`."""
+    """The best fit with unknown `index` moved by `stride`, sought ahead on the line from `behind`."""
     problem, chart = start.problem, Chart(start, index)
     here = chart.y(start.x)
     alone = stride * (np.arange(len(here)) == index)
