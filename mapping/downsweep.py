@@ -10,7 +10,7 @@ import numpy as np
 
 from ionic.beats import BeatTable, Flag
 from ionic.bifurcations import SHORTEST_BCL
-from ionic.errors import InputError, SimulationError, as_count, as_positive
+from ionic.errors import InputError, SimulationError, as_count, as_number, as_positive
 from ionic.model import Model
 from ionic.orbits import Orbit
 from ionic.schedule import MAX_INTERVAL, Schedule
@@ -30,7 +30,8 @@ class Downsweep:
     At each BCL, from `start` down by `step`: `duration` of pacing, `steady_beats`, one beat at BCL +
     `perturbation`, `recovery_beats`, one at BCL - `perturbation`, and `recovery_beats` again. A perturbation
     that loses 1:1 is halved from then on, and so is a step, down to `min_step`. It ends there, or at `stop`.
-    With `steady_state` the model is put on its true 1:1 orbit before the steady beats.
+    The first BCL is reached from rest, a far larger step, so it is held for `lead_in` more. With
+    `steady_state` the model is put on its true 1:1 orbit before the steady beats.
     """
 
     start: float = 1000.0
@@ -38,6 +39,7 @@ class Downsweep:
     step: float = 100.0
     min_step: float = 5.0
     duration: float = 60_000.0
+    lead_in: float = 120_000.0
     steady_beats: int = 5
     perturbation: float = 50.0
     recovery_beats: int = 5
@@ -49,6 +51,9 @@ class Downsweep:
             if not FINEST <= value <= MAX_INTERVAL / 2:
                 raise InputError(f"{name} must be from {FINEST:g} to {MAX_INTERVAL / 2:g} ms, not {value:g}")
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "lead_in", as_number("lead_in", self.lead_in))
+        if not 0 <= self.lead_in <= MAX_BEATS * self.start:
+            raise InputError(f"lead_in must be from 0 to {MAX_BEATS:,} BCLs, not {self.lead_in:g} ms")
         for name in ("steady_beats", "recovery_beats"):
             object.__setattr__(self, name, as_count(name, getattr(self, name), _MAX_COUNT))
         if not isinstance(self.steady_state, bool):
@@ -102,7 +107,9 @@ class _Stage(NamedTuple):
 
 def run_downsweep(model: Model, protocol: Downsweep) -> Swept | None:
     """The beats of `model` under `protocol`. None if it cannot hold 1:1 even at the start."""
-    first = from_rest = _stage(model, protocol, protocol.start, model.rest, protocol.perturbation)
+    first = from_rest = _stage(
+        model, protocol, protocol.start, model.rest, protocol.perturbation, protocol.lead_in
+    )
     if first is None and (orbit := _stable_orbit(model, protocol.start)):
         first = _stage(model, protocol, protocol.start, orbit.state, protocol.perturbation)
     if first is None:
@@ -127,7 +134,7 @@ def _descend(model: Model, protocol: Downsweep, stages: list[_Stage]) -> float:
             elif (last.bcl - bcl) / 2 >= protocol.min_step:
                 step = (last.bcl - bcl) / 2
             else:
-                pause = _run(model, _hold(protocol, last.bcl), state)
+                pause = _run(model, _hold(protocol.duration, last.bcl), state)
                 stage = _attempt(model, protocol, bcl, pause.beats.final_state, last.perturbation)
                 if not (stage and _whole(pause.beats)):
                     return bcl
@@ -148,13 +155,18 @@ def _attempt(
 
 
 def _stage(
-    model: Model, protocol: Downsweep, bcl: float, state: Sequence[float], perturbation: float
+    model: Model,
+    protocol: Downsweep,
+    bcl: float,
+    state: Sequence[float],
+    perturbation: float,
+    lead_in: float = 0.0,
 ) -> _Stage | None:
     """The beats at one BCL, or None if they are not 1:1. The first stimulus still follows the last BCL."""
     # Most steps that fail do so at once, and a blocked ODE is slow to solve.
     if not _whole(_run(model, [bcl] * MIN_BEATS, state).beats):
         return None
-    transient = _run(model, _hold(protocol, bcl), state)
+    transient = _run(model, _hold(protocol.duration + lead_in, bcl), state)
     apd = transient.beats.apd
     if (
         not _whole(transient.beats)
@@ -179,8 +191,8 @@ def _stage(
     return None
 
 
-def _hold(protocol: Downsweep, bcl: float) -> list[float]:
-    return [bcl] * (1 + max(math.ceil(protocol.duration / bcl), MIN_BEATS))
+def _hold(duration: float, bcl: float) -> list[float]:
+    return [bcl] * (1 + max(math.ceil(duration / bcl), MIN_BEATS))
 
 
 def _run(model: Model, intervals: list[float], state: Sequence[float]) -> _Run:

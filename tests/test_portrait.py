@@ -35,14 +35,16 @@ def timed(onset, apd):
 
 
 def test_the_stimuli_are_those_of_the_protocol():
-    protocol = Downsweep(start=1200, step=150, stop=1000, duration=12000, steady_beats=3, recovery_beats=2)
+    protocol = Downsweep(
+        start=1200, step=150, stop=1000, duration=12000, lead_in=2400, steady_beats=3, recovery_beats=2
+    )
     beats = portrait(TABLE_1, protocol)["paper"]
     expected = []
-    for bcl, held in (1200, 10), (1050, 12), (1000, 12):
+    for bcl, held in (1200, 12), (1050, 12), (1000, 12):
         expected += [bcl] * (held + 3) + [bcl + 50, bcl, bcl, bcl - 50, bcl, bcl]
     assert np.diff(beats["stimulus"]).tolist() == expected
-    roles = ["other"] + ["transient"] * 10 + ["steady"] * 3 + ["perturbed", "recovery", "recovery"] * 2
-    assert beats["role"][:20].tolist() == roles
+    roles = ["other"] + ["transient"] * 12 + ["steady"] * 3 + ["perturbed", "recovery", "recovery"] * 2
+    assert beats["role"][:22].tolist() == roles
 
 
 @pytest.mark.parametrize("model", [TABLE_1, ODE(default_cell())], ids=["paper", "ode"])
@@ -54,7 +56,7 @@ def test_the_state_carries_over_as_in_one_run(usual, model):
 
 
 def test_sixty_seconds_leave_the_apd_short_of_its_steady_state(usual):
-    own = rows_of(usual, "paper")
+    own = portrait(TABLE_1, Downsweep(stop=900, lead_in=0))["portrait"]
     # From rest, c after n beats is c_ss (1 - exp(-n B/tau_pump)); the steady beats are the 61st to the 65th.
     c = TABLE_1.epsilon / np.expm1(1 / 30) * -np.expm1(-63 / 30)
     assert own["apd"][0] == pytest.approx(TABLE_1.G(own["di"][0]) + TABLE_1.Phi(c), abs=0.1)
@@ -126,7 +128,7 @@ def test_a_noisy_recording_without_stimuli_gives_the_portrait(seed):
 
 
 def test_accidents_in_a_recording_are_not_perturbations():
-    result = portrait(TABLE_1, Downsweep(stop=600))
+    result = portrait(TABLE_1, Downsweep(stop=600, lead_in=0))
     onset, apd = (result["paper"][name].copy() for name in ("onset", "apd"))
     onset[190] += 30  # a misplaced onset
     onset[270:] -= 80  # an early beat, which resets the pacing

@@ -27,6 +27,7 @@ def _time(name: str, text: str) -> options.Command:
 @_time("--step", "The fall from one BCL to the next.  [default: 100]")
 @_time("--min-step", "A step that loses 1:1 is halved, down to this.  [default: 5]")
 @_time("--duration", "How long each BCL is held before its steady beats.  [default: 60000]")
+@_time("--lead-in", "Further pacing at the first BCL, which starts from rest.  [default: 120000]")
 @click.option("--steady-beats", type=int, metavar="N", help="Beats that count as steady.  [default: 5]")
 @_time("--perturbation", "One beat comes this much late, and one as early.  [default: 50]")
 @click.option("--recovery-beats", type=int, metavar="N", help="Beats after each of those.  [default: 5]")
