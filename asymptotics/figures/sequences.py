@@ -79,7 +79,7 @@ def cobweb(cell: Cell, bcl: float) -> dict[str, Table]:
     paper = _paper_map(cell)
     orbit = paper.orbit(bcl)
     steep = paper.tau_open * math.log(paper.alpha * (1 + paper.tau_fclose / (paper.tau_open * _FIRST_SLOPE)))
-    first_di = float(np.clip(steep, 0.05 * orbit.di, 0.7 * orbit.di))
+    first_di = float(min(max(steep, 0.05 * paper.tau_open), 0.7 * orbit.di))
     short = _rounded(orbit.apd + first_di, first_di)
     beats = paper.pace(Schedule.periodic(short, _stay(cell, short)), orbit.state)
     if not beats.captured.all():
