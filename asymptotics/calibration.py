@@ -60,7 +60,7 @@ def calibrate(
     has_inverse = not cells_of(to_records(paper_map), FREE_CHOICES)[1][0]
     origin = map_to_cell(paper_map if has_inverse else _stand_in(paper_map, target), tau_out, **choices)
     cell = _nearest(target, origin, within)
-    before, after = (target.beats(Population(ODE(own)))[0] for own in (origin, cell))
+    before, after = (target.beats(Population(ODE(own)), stable=True)[0] for own in (origin, cell))
     if np.isnan(after).all():
         raise SimulationError(
             "no cell was found that answers these BCLs 1:1; lower tau_out, raise v_stim, or give longer BCLs"
@@ -86,7 +86,7 @@ class _Target:
         orbits = find_orbits(own.take([0] * len(bcl)), bcl)
         if not orbits.stable.any():
             raise InputError(
-                f"the map has no stable 1:1 beat at BCL {bcl[0]:g} to {bcl[-1]:g} ms; give longer ones with --bcl"
+                f"the map has no stable 1:1 beat at BCL {bcl[0]:g} to {bcl[-1]:g} ms; try another --bcl"
             )
         self.bcl = bcl[orbits.stable]
         shift = perturbation * _SHIFTS
@@ -99,12 +99,13 @@ class _Target:
         columns = {"bcl": self.bcl.repeat(len(shift)), "s2": self._s2.ravel(), "di": di.ravel(), "map": apd}
         self.table = Table(columns).select(self._kept)
 
-    def beats(self, population: Population) -> Floats:
-        """These beats' APDs, a row for each member. NaN where it has no such beat."""
+    def beats(self, population: Population, stable: bool = False) -> Floats:
+        """These beats' APDs, a row for each member. NaN where it has no 1:1 orbit, or no `stable` one."""
         count = len(population)
         members = population.take(np.arange(count).repeat(len(self.bcl))).precise()
         orbits = find_orbits(members, np.tile(self.bcl, count))
-        apd, found = np.full((len(members), len(_SHIFTS)), math.nan), np.flatnonzero(np.isfinite(orbits.apd))
+        apd = np.full((len(members), len(_SHIFTS)), math.nan)
+        found = np.flatnonzero(orbits.stable if stable else np.isfinite(orbits.apd))
         if len(found):
             s2 = np.tile(self._s2, (count, 1))[found]
             apd[found] = respond_to_each(members.take(found), orbits.state[found], s2).apd.reshape(s2.shape)
@@ -204,20 +205,20 @@ def remarks(result: Result) -> list[str]:
         "the map's plain inverse" if settings["has_inverse"] else "Table 1's cell on the map's time scale"
     )
     notes = [
-        f"ODE - map at tau_out = {settings['models']['ode']['tau_out']:g} ms, over {beats.rows} steady and S2 "
-        f"beats at BCL {beats['bcl'].min():g} to {beats['bcl'].max():g} ms. Before, with {origin}: "
+        f"ODE - map at tau_out = {settings['models']['ode']['tau_out']:g} ms, over {beats.rows} steady and "
+        f"S2 beats at BCL {beats['bcl'].min():g} to {beats['bcl'].max():g} ms. Before, with {origin}: "
         f"{_measured(beats['before'] - beats['map'])}. After: {_measured(beats['after'] - beats['map'])}."
     ]
     distance = np.linalg.norm(np.log(result["parameters"]["ratio"]))
     if summary(result)["reached"]:
         notes.append(
-            f"Of the cells within {settings['within']:g} ms RMS this is the nearest to the one before, by the "
-            f"root of the summed squares of ln(ratio), which is {distance:.3g}."
+            f"Of the cells within {settings['within']:g} ms RMS this is the nearest to the one before, by "
+            f"the root of the summed squares of ln(ratio), which is {distance:.3g}."
         )
     else:
         notes.append(
-            f"No cell was found within {settings['within']:g} ms RMS; this one came closest. A smaller tau_out "
-            "(--set), or fewer short BCLs (--bcl), may help."
+            f"No cell was found within {settings['within']:g} ms RMS; this one came closest. A smaller "
+            "tau_out (--set), or fewer short BCLs (--bcl), may help."
         )
     if not settings["has_inverse"]:
         notes.append("The map has no cell of its own, so there was no plain inverse to start from.")

@@ -16,7 +16,8 @@ from ionic.beats import BeatTable
 from ionic.errors import InputError
 from ionic.table import Table
 from mapping.fitting.descent import LEAST_NOISE
-from mapping.fitting.fit import DETERMINED, UNDETERMINED, fit_map
+from mapping.fitting.findings import DETERMINED, UNDETERMINED
+from mapping.fitting.fit import fit_map
 from mapping.fitting.observations import ALTERNANS, BLOCK, FITTED, UNDEFINED, UNMEASURED
 from mapping.fitting.uniqueness import LEVEL, WIDEST
 from mapping.paper import PaperMap
@@ -74,7 +75,10 @@ def fit(
         "rms": found.rms,
         "reading": "\n".join(notes),
     }
-    known = {"name": np.array(list(found.combinations), str), "value": list(found.combinations.values())}
+    known: dict[str, Any] = {
+        "name": np.array(list(found.combinations), str),
+        "value": list(found.combinations.values()),
+    }
     return Result(
         "fit", {**found.tables, **({"combinations": Table(known)} if found.combinations else {})}, settings
     )
@@ -85,7 +89,7 @@ def summary(result: Result) -> dict[str, Any]:
     parameters, beats = result["parameters"], result["beats"]
     names = parameters["name"].tolist()
     intervals = zip(names, parameters["low"].tolist(), parameters["high"].tolist(), strict=True)
-    known = result.tables.get("combinations", {"name": [], "value": []})
+    known: Any = result.tables.get("combinations", {"name": [], "value": []})
     return {
         "parameters": dict(zip(names, parameters["value"].tolist(), strict=True)),
         "rms": result.settings["rms"],

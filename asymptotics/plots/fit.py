@@ -3,6 +3,8 @@
 Each `draw_...` function fills the axes that it is given, from a stored result of `fit`.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,8 +22,20 @@ from asymptotics.plots._style import (
 )
 from asymptotics.results import Result
 
-_DATA = {"marker": "s", "color": BLACK, "markerfacecolor": "none", "linestyle": "none", "label": "data"}
-_DOTS = {"marker": ".", "markersize": 2.5, "markeredgewidth": 0, "linestyle": "none", "rasterized": True}
+_DATA: dict[str, Any] = {
+    "marker": "s",
+    "color": BLACK,
+    "markerfacecolor": "none",
+    "linestyle": "none",
+    "label": "data",
+}
+_DOTS: dict[str, Any] = {
+    "marker": ".",
+    "markersize": 2.5,
+    "markeredgewidth": 0,
+    "linestyle": "none",
+    "rasterized": True,
+}
 _FEW = 200  # beats, each of which can have a marker of its own
 
 
@@ -96,10 +110,13 @@ def draw_beats(axes: Axes, result: Result) -> None:
     """Every beat, and the APD that the fitted map gives it."""
     beats = result["beats"]
     fitted, aside = beats.select(beats["use"] == "fitted"), np.isin(beats["use"], ("block", "alternans"))
-    axes.plot(
-        fitted["di"], fitted["apd"], **_DATA | ({} if beats.rows < _FEW else {"color": GREY, "ms": 2.5})
+    crowded: dict[str, Any] = (
+        {} if beats.rows < _FEW else {"color": GREY, "markersize": 2.5, "rasterized": True}
     )
-    axes.plot(fitted["di"], fitted["fitted"], color=VERMILION, label="map", **_DOTS | {"markersize": 3.5})
+    axes.plot(fitted["di"], fitted["apd"], **_DATA | crowded)
+    axes.plot(
+        fitted["di"], fitted["fitted"], ".", color=VERMILION, mew=0, label="map", rasterized=bool(crowded)
+    )
     if aside.any():
         axes.plot(beats["di"][aside], beats["apd"][aside], "x", color=BLUE, ms=2.5, label="outside 1:1")
     axes.set(xlabel="DI (ms)", ylabel="APD (ms)")
@@ -109,7 +126,7 @@ def draw_beats(axes: Axes, result: Result) -> None:
 def draw_residuals(axes: Axes, result: Result) -> None:
     beats = result["beats"]
     axes.axhline(0, color=GREY, linewidth=0.6)
-    size = {"markersize": 5} if beats.rows < _FEW else {}
+    size: dict[str, Any] = {"markersize": 5} if beats.rows < _FEW else {}
     axes.plot(beats["di"], beats["apd"] - beats["fitted"], color=BLACK, **_DOTS | size)
     axes.set(xlabel="DI (ms)", ylabel="data $-$ map (ms)")
 

@@ -67,12 +67,13 @@ def find_columns(sheet: Sheet, chosen: Mapping[str, str | int], time_unit: str |
             f"a fit needs the APD and one of onset, di and bcl, and found {listed(sheet.columns)}; "
             "say which is which with --column apd=NAME --column di=NAME"
         )
-    values, phrases = {}, []
+    values: Values = {}
+    phrases = []
     for role, column in found.items():
         unit = ""
         if role in _TEXT:
             values[role] = np.char.lower(np.char.strip(column.values.astype(str)))
-        elif role in ("s12", "c"):
+        elif role in ("s12", "c", "tau"):
             values[role] = sheet.numbers(column)
         else:
             values[role], unit = _in_ms(sheet.numbers(column), column, role, time_unit)
@@ -87,6 +88,10 @@ def _is(column: Column, role: str) -> bool:
 
 def _in_ms(values: Floats, column: Column, role: str, time_unit: str | None) -> tuple[Floats, str]:
     """The values in ms, and a phrase on their unit."""
+    if np.isinf(values).any():
+        raise InputError(
+            f"{column} is infinite in row {np.isinf(values).argmax() + 1}; leave that cell empty"
+        )
     if role.startswith("bcl") and column.unit.lower() in _RATES:
         return _RATES[column.unit.lower()] / np.where(values > 0, values, np.nan), f", in {column.unit}"
     unit = column.unit or unit_named(time_unit or "")

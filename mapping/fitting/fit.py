@@ -10,26 +10,30 @@ from scipy.special import fdtri
 from ionic.beats import BeatTable
 from ionic.errors import InputError, as_positive, require_known
 from ionic.model import Model
-from ionic.table import Table, unit_of
-from mapping.fitting.descent import LEAST_NOISE, Solution, descend
+from ionic.table import Table
+from mapping.fitting.descent import Solution, descend
+from mapping.fitting.findings import (
+    DETERMINED,
+    FIXED,
+    UNDETERMINED,
+    parameter_table,
+    ranking_table,
+    shared_tables,
+)
 from mapping.fitting.forms import EARLIER, G_ALONE, PAPER
-from mapping.fitting.observations import ALTERNANS, BLOCK, NO_RUN, S1, UNDEFINED, Data, Observations, gather
+from mapping.fitting.observations import ALTERNANS, BLOCK, UNDEFINED, Data, Observations, gather
 from mapping.fitting.search import POLISHING, best_fit
-from mapping.fitting.steps import NO_MEMORY, Steps, four_steps, s12_rms
+from mapping.fitting.steps import NO_MEMORY, Steps, four_steps
 from mapping.fitting.uniqueness import (
     LEVEL,
     Intervals,
     combinations,
     critical,
-    eigen_rows,
     profile_intervals,
-    rms_along,
 )
 from mapping.paper import TABLE_1, PaperMap
 
-DETERMINED, UNDETERMINED, FIXED = "determined", "undetermined", "fixed"
 _SPARE = 2  # beats beyond the number of unknowns
-_TAU_OPEN = np.geomspace(30, 3000, 17)
 # An undetermined parameter is drawn towards Table 1 as if its logarithm were known to within this.
 _PULL = 3.0
 _LEAST_SPREAD = 0.01  # ms
@@ -107,8 +111,8 @@ def _of_steps(data: Data, steps: Steps) -> Fit:
     data = data._replace(rows=data.rows._replace(use=np.where(undefined, UNDEFINED, data.rows.use)))
     best = best_fit(PAPER if steps.map.epsilon else G_ALONE, data.rows, values)
     status = {name: DETERMINED for name in steps.found if name not in steps.vague} | {"tau_open": FIXED}
-    tables = {"parameters": _parameters(values, {}, status, steps)}
-    return _fit(values, best, {}, {}, tables | _shared_tables(data, steps, best))
+    tables = {"parameters": parameter_table(values, {}, status, steps)}
+    return _fit(values, best, {}, {}, tables | shared_tables(data, steps, best))
 
 
 def _refined(data: Data, steps: Steps, fixed: dict[str, float]) -> Fit:
@@ -133,9 +137,9 @@ def _refined(data: Data, steps: Steps, fixed: dict[str, float]) -> Fit:
     ]
     others = [other for other in others if other.freedom >= _SPARE and other.squares < math.inf]
     tables = {
-        "parameters": _parameters(values, ends, status | dict.fromkeys(fixed, FIXED), steps),
-        "ranking": _ranking([found.best, *others]),
-        **_shared_tables(data, steps, best),
+        "parameters": parameter_table(values, ends, status | dict.fromkeys(fixed, FIXED), steps),
+        "ranking": ranking_table([found.best, *others]),
+        **shared_tables(data, steps, best),
     }
     earlier = {other.problem.form.kind.name: other.problem.form.kind(**other.values) for other in others}
     return _fit(values, best, combinations(found, values), earlier, tables)
@@ -174,50 +178,3 @@ def _fit(
     parameters = tables["parameters"]
     undetermined = tuple(parameters["name"][parameters["status"] == UNDETERMINED].tolist())
     return Fit(PaperMap(**values), best.rms, undetermined, known, earlier, tables)
-
-
-def _parameters(
-    values: dict[str, float], ends: dict[str, list[float]], status: dict[str, str], steps: Steps
-) -> Table:
-    return Table.from_rows(
-        {
-            "name": name,
-            "value": values[name],
-            **dict(zip(("low", "high"), ends.get(name, (math.nan, math.nan)), strict=True)),
-            "unit": unit_of(name),
-            "status": status.get(name, UNDETERMINED),
-            "steps": steps.map.tau_open if name == "tau_open" else steps.found.get(name, math.nan),
-        }
-        for name in PAPER.usual
-    )
-
-
-def _ranking(fits: list[Solution]) -> Table:
-    """By Akaike's criterion, corrected for few beats. The noise counts as one more unknown."""
-    beats = len(fits[0].problem.apd)
-    unknowns, rms = np.array([len(fit.x) for fit in fits]), np.array([fit.rms for fit in fits])
-    penalty = 2 * (unknowns + 1) * beats / np.maximum(beats - unknowns - 2, 0.5)
-    aic = 2 * beats * np.log(np.maximum(rms, LEAST_NOISE)) + penalty
-    names = [fit.problem.form.kind.name for fit in fits]
-    table = Table(
-        {"model": names, "unknowns": unknowns, "rms": rms, "delta_aic": aic - aic.min()}, {"rms": "ms"}
-    )
-    return table.select(np.argsort(aic, kind="stable"))
-
-
-def _shared_tables(data: Data, steps: Steps, best: Solution) -> dict[str, Table]:
-    rows, problem = data.rows, best.problem
-    fitted = np.full(len(rows.apd), math.nan)
-    fitted[rows.fitted] = problem.apd - problem.paced(best.x).residual
-    protocol = np.select([rows.run != NO_RUN, rows.first], ["beats", "dynamic"], "s1s2")
-    di = np.where(rows.first & (rows.run != NO_RUN), math.nan, rows.di)
-    beats = {"protocol": protocol, "cycle": rows.cycle, "di": di, "apd": rows.apd, "fitted": fitted}
-    joint = rms_along(best, "tau_open", _TAU_OPEN) if "tau_open" in problem.names else _TAU_OPEN * math.nan
-    scan = {"tau_open": _TAU_OPEN, "s12_rms": s12_rms(data, _TAU_OPEN), "rms": joint}
-    hessian = eigen_rows("joint", problem.names, best.jacobian, len(problem.apd)) if problem.names else []
-    return {
-        **({"hessian": Table.from_rows(hessian + steps.hessian)} if hessian + steps.hessian else {}),
-        "tau_open": Table(scan, {"rms": "ms"}),
-        **steps.tables,
-        "beats": Table(beats | {"use": rows.use}, {"fitted": "ms"}).select(rows.use != S1),
-    }

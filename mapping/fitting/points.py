@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 
 from ionic.arrays import Floats
@@ -65,7 +66,7 @@ def averaged(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return distinct, np.bincount(group, y) / np.bincount(group)
 
 
-def _with_s2_beats(points: Table, rows: Floats, slope: Floats) -> Table:
+def _with_s2_beats(points: Table, rows: NDArray[np.intp], slope: Floats) -> Table:
     pairs = points.select(np.tile(rows, 2))
     shift = np.repeat([-_SLOPE_REACH, _SLOPE_REACH], len(rows))
     added = {

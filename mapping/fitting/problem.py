@@ -36,10 +36,9 @@ class Problem:
         self.names = [name for name in form.usual if name not in fixed]
         self.starts = rows.runs if form.decay else 0
         self._fitted = fitted = rows.fitted
-        self.apd, self.di, self._cycle, self._run = (
-            column[fitted] for column in (rows.apd, rows.di, rows.cycle, rows.run)
-        )
-        self._steady = 1.0 * rows.first[fitted]
+        self.apd, self.di = rows.apd[fitted], rows.di[fitted]
+        self._cycle, self._run = rows.cycle[fitted], rows.run[fitted]
+        self._steady = rows.first[fitted].astype(float)
         self._feedback = feedback * (np.r_[False, fitted[:-1]] & (rows.run != NO_RUN))[fitted]
         usual = np.log([form.usual[name] for name in self.names]).reshape(-1, 2)
         high = np.where(np.isin(self.names, form.fractions), -1e-9, usual[:, 1] + math.log(_ROOM))
@@ -99,7 +98,7 @@ class Problem:
         values, starts, decay = self.values(x), x[len(self.names) :], self.form.decay
         memory = self.memory(values, starts)
         known = self.form.derivatives(SimpleNamespace(**values), di, memory)
-        apd = None if known else self.curve(values, memory).apd(di)
+        apd = 0.0 if known else self.curve(values, memory).apd(di)
 
         def differenced(values: Mapping[str, float], memory: Floats) -> Floats:
             return (self.curve(values, memory).apd(di) - apd) / _STEP

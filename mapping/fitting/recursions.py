@@ -64,16 +64,19 @@ def _pace(
     slope: Floats,
 ) -> None:
     last, rate = 0.0, 1 / tau
+    edge = tau * math.log(alpha) if shape == LOGARITHM else -math.inf  # of the DIs that have an APD
     for n in range(len(di)):
-        di[n] = measured_di[n] + feedback[n] * last
+        di[n] = max(measured_di[n], edge + 1) if steady[n] else measured_di[n] + feedback[n] * last
         for _ in range(_NEWTON_STEPS):
             value, steepness = _recovery(shape, alpha * math.exp(-di[n] * rate))
             last, slope[n] = excess[n] - scale[n] * value, scale[n] * rate * steepness
-            if not (steady[n] and abs(measured_di[n] + last - di[n]) > _CONVERGED):
+            if not steady[n]:
                 break
-            di[n] += (measured_di[n] + last - di[n]) / (1 + slope[n])
-        if steady[n]:
-            last -= slope[n] * (measured_di[n] + last - di[n]) / (1 + slope[n])
+            step = (measured_di[n] + last - di[n]) / (1 + slope[n])
+            di[n] = max(di[n] + step, edge + (di[n] - edge) / 10) if shape == LOGARITHM else di[n] + step
+            last = di[n] - measured_di[n]
+            if abs(step) * (1 + slope[n]) < _CONVERGED:
+                break
         residual[n] = last
 
 

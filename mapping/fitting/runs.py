@@ -3,16 +3,19 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ionic.arrays import Floats
 from ionic.beats import BeatTable, Flag
 from ionic.errors import InputError
 from mapping.fitting.columns import Values
 
+Flags = NDArray[np.int8]
 _FLAGS = {flag.name.lower(): flag for flag in Flag}
 _SIDES = ("before", "after")
 _WHOLE = 0.05  # how near a gap must be to a whole number of cycles
 _LONGEST_BLOCK = 3  # in cycles; a longer gap is taken for beats that were not recorded
+_UNEXPLAINED, _LONGEST_MENDED = 1.6, 200  # in cycles
 _PAUSE = 5.0  # a gap of this many cycles, with nothing to explain it, breaks a run
 
 
@@ -25,13 +28,16 @@ def runs_of(values: Values) -> tuple[list[BeatTable], list[str]]:
     apd = np.where(flag == Flag.BEAT, apd, math.nan)
     if np.isfinite(time).any():
         return _timed(values | {"apd": apd}, time, flag)
-    cycles, notes = cycles_of(values)
-    cycles[flag == Flag.SKIPPED] = np.where(_given(values, "bcl"), cycles, 0.0)[flag == Flag.SKIPPED]
+    cycles, notes = _cycles(values)
+    if not _readings(values, "bcl"):  # a DI runs from the last beat, across any skipped stimuli
+        beats = flag != Flag.SKIPPED
+        cycles = np.zeros(len(apd))
+        cycles[beats] = _cycles({name: column[beats] for name, column in values.items()})[0]
     time = np.cumsum(np.nan_to_num(cycles))
     return _split(time, apd, flag, np.isnan(cycles)), notes
 
 
-def cycles_of(values: Values) -> tuple[Floats, list[str]]:
+def _cycles(values: Values) -> tuple[Floats, list[str]]:
     """The interval before each row, from its DI or BCL. Labs list either before the beat, or after it."""
     apd = values["apd"]
     by_di = {side: _last(apd) + di for side, di in _readings(values, "di").items()}
@@ -48,7 +54,7 @@ def cycles_of(values: Values) -> tuple[Floats, list[str]]:
         return by_di[di], _said(values, di=di)
     if by_bcl:  # on the right side a longer cycle gives a longer beat
         bcl = max(by_bcl, key=lambda side: np.nansum(np.diff(by_bcl[side]) * np.diff(apd)))
-        return by_bcl[bcl].copy(), _said(values, bcl=bcl)
+        return by_bcl[bcl], _said(values, bcl=bcl)
     raise InputError("consecutive beats need their onset, di or bcl; name one with --column")
 
 
@@ -57,10 +63,6 @@ def _readings(values: Values, role: str) -> dict[str, Floats]:
     stated = {side: values[f"{role}_{side}"] for side in _SIDES if f"{role}_{side}" in values}
     listed = stated or (dict.fromkeys(_SIDES, values[role]) if role in values else {})
     return {side: _last(column) if side == "after" else column for side, column in listed.items()}
-
-
-def _given(values: Values, role: str) -> bool:
-    return bool(_readings(values, role))
 
 
 def _said(values: Values, **sides: str) -> list[str]:
@@ -76,7 +78,7 @@ def _last(column: Floats) -> Floats:
     return np.r_[math.nan, column[:-1]]
 
 
-def _flags(values: Values) -> Floats:
+def _flags(values: Values) -> Flags:
     """As given. Else an APD of 0 or a stimulus without an onset was skipped, and a blank is unmeasured."""
     apd = values["apd"]
     if (apd < 0).any():
@@ -88,50 +90,53 @@ def _flags(values: Values) -> Floats:
     return flag
 
 
-def _timed(values: Values, time: Floats, flag: Floats) -> tuple[list[BeatTable], list[str]]:
-    """Rows that a table leaves out show as gaps that its DIs or BCLs do not account for."""
+def _timed(values: Values, time: Floats, flag: Flags) -> tuple[list[BeatTable], list[str]]:
     kept = np.flatnonzero(np.isfinite(time) & (flag != Flag.FAILED))
     kept = kept[::-1] if (np.diff(time[kept]) < 0).all() else kept
     values, time, flag = {name: column[kept] for name, column in values.items()}, time[kept], flag[kept]
-    apd, gap = values["apd"], np.diff(time, prepend=math.nan)
-    if np.mean(gap <= 0) > 0.1:
-        raise InputError(
-            "the times of the beats do not rise; sort the rows, or name them with --column onset=NAME"
-        )
-    cycle, lacking = np.fmax(_last(gap), np.r_[gap[1:], math.nan]), Flag.INCOMPLETE
-    unexplained = gap > _PAUSE * cycle
-    if by_di := _readings(values, "di"):
-        stated = _last(apd) + np.fmax.reduce(list(by_di.values()))
-        unexplained = gap > 1.6 * stated
-    elif by_bcl := _readings(values, "bcl"):
-        cycle = np.fmax.reduce(list(by_bcl.values()))
-        unexplained = gap > 1.6 * cycle
-        lacking = np.where(gap < (_LONGEST_BLOCK + _WHOLE) * cycle, Flag.SKIPPED, lacking)  # type: ignore[assignment]
-    if not (unexplained | (gap <= 0)).any():
+    gap = np.diff(time, prepend=math.nan)
+    if np.sum(gap <= 0) > 0.1 * len(gap):
+        raise InputError("the times of the beats do not rise; sort the rows, or choose --column onset=NAME")
+    copies, lacking, broken = _gaps(values, gap)
+    if (copies == 1).all() and not broken.any():
         stimulus, di = (values.get(name, time * math.nan) for name in ("stimulus", "di"))
-        states = {"c": values["c"]} if "c" in values and "flag" in values else {}
-        return [
-            BeatTable(stimulus, np.where(flag == Flag.SKIPPED, math.nan, time), apd, di, flag, states)
-        ], []
+        states = {"c": values["c"]} if {"c", "flag"} <= values.keys() else {}
+        onset = np.where(flag == Flag.SKIPPED, math.nan, time)
+        return [BeatTable(stimulus, onset, values["apd"], di, flag, states)], []
 
-    cycles = np.nan_to_num(gap / cycle)
-    even = (lacking == Flag.SKIPPED) | (np.abs(_last(gap) - np.r_[gap[1:], math.nan]) < _WHOLE * cycle)
-    mended = (
-        unexplained & even & (np.abs(cycles - cycles.round()) < _WHOLE) & (cycles > 1.5) & (cycles < 1000)
-    )
-    broken = (unexplained & ~mended) | (gap <= 0)
-    copies = np.where(mended, cycles.round(), 1).astype(int)
-    rows, real = np.repeat(np.arange(len(time)), copies), np.cumsum(copies) - 1
-    added = ~np.isin(np.arange(len(rows)), real)
-    time = np.interp(np.arange(len(rows)), real, time)
-    flag = np.where(added, np.broadcast_to(lacking, len(flag))[rows], flag[rows])
+    rows, listed = np.repeat(np.arange(len(time)), copies), np.cumsum(copies) - 1
+    added = ~np.isin(np.arange(len(rows)), listed)
+    time = np.interp(np.arange(len(rows)), listed, time)
+    apd, flag = np.where(added, math.nan, values["apd"][rows]), np.where(added, lacking[rows], flag[rows])
     note = (
         f"Stimuli added where the times show rows to be missing: {added.sum():,}; breaks: {broken.sum():,}."
     )
-    return _split(time, np.where(added, math.nan, apd[rows]), flag, broken[rows]), [note]
+    return _split(time, apd, flag, broken[rows]), [note]
 
 
-def _split(time: Floats, apd: Floats, flag: Floats, first: Floats) -> list[BeatTable]:
+def _gaps(values: Values, gap: Floats) -> tuple[NDArray[np.intp], Flags, NDArray[np.bool_]]:
+    """For the `gap` before each row: the cycles that it spans, what they were, and whether a run ends.
+
+    Rows that a table leaves out show as gaps that its DIs or BCLs do not account for. They can be put back
+    if the gap is a whole number of the cycles on both sides of it.
+    """
+    following = np.r_[gap[1:], math.nan]
+    cycle, blocked = np.fmax(_last(gap), following), np.zeros(len(gap), bool)
+    if by_di := _readings(values, "di"):
+        unexplained = gap > _UNEXPLAINED * (_last(values["apd"]) + np.fmax.reduce(list(by_di.values())))
+    elif by_bcl := _readings(values, "bcl"):
+        cycle = np.fmax.reduce(list(by_bcl.values()))
+        unexplained, blocked = gap > _UNEXPLAINED * cycle, gap < (_LONGEST_BLOCK + _WHOLE) * cycle
+    else:
+        unexplained = gap > _PAUSE * cycle
+    cycles = np.nan_to_num(gap / np.where(cycle > 0, cycle, math.nan))
+    whole = (np.abs(cycles - cycles.round()) < _WHOLE) & (cycles > _UNEXPLAINED) & (cycles < _LONGEST_MENDED)
+    mended = unexplained & whole & (blocked | (np.abs(_last(gap) - following) < _WHOLE * cycle))
+    lacking = np.where(blocked, Flag.SKIPPED, Flag.INCOMPLETE)
+    return np.where(mended, cycles.round(), 1).astype(np.intp), lacking, (unexplained & ~mended) | (gap <= 0)
+
+
+def _split(time: Floats, apd: Floats, flag: Flags, first: NDArray[np.bool_]) -> list[BeatTable]:
     onset, runs = np.where(flag == Flag.SKIPPED, math.nan, time), []
     for rows in np.split(np.arange(len(time)), np.flatnonzero(first)):
         runs.append(BeatTable(time[rows], onset[rows], apd[rows], time[rows] * math.nan, flag[rows]))

@@ -1,6 +1,7 @@
 """Least squares with no starting values."""
 
 import math
+import operator
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ SCOUTING, POLISHING = 20, 200  # evaluations
 _DRAWS_A_PARAMETER, _SEED = 40, 0
 # A map that is steeper than this magnifies its own errors, and may have to lean on the measured DI instead.
 _STEEPEST = 0.9
+_FEW_BEATS, _MORE_EFFORT = 300, 4
+_SQUARES = operator.attrgetter("squares")
 
 
 def best_fit(
@@ -24,10 +27,12 @@ def best_fit(
     """Descend from `guesses` and from the best of many draws, on measured DIs. Then let the map run free."""
     problem = Problem(form, rows, fixed)
     drawn = _draws(problem)
-    scouts = [problem.unknowns(guess, 0.5) for guess in guesses] + drawn[
-        : len(form.usual) - len(form.linear) + 1
-    ]
-    best = lowest([descend(solution_at(problem, x), SCOUTING) for x in scouts or [problem.low]])
+    # Few beats leave more local minima, and make a descent cheap.
+    effort = _MORE_EFFORT if len(problem.apd) < _FEW_BEATS else 1
+    scouts = [problem.unknowns(guess, 0.5) for guess in guesses]
+    scouts += drawn[: effort * (len(form.usual) - len(form.linear) + 1)] or [problem.low]
+    scouted = sorted((descend(solution_at(problem, x), SCOUTING) for x in scouts), key=_SQUARES)
+    best = lowest([descend(found, SCOUTING) for found in scouted[:effort]])
     if rows.runs and best.squares < math.inf:
         cautious = _STEEPEST / np.fmax(np.abs(problem.paced(best.x).slope), _STEEPEST)
         paced = [descend(solution_at(Problem(form, rows, fixed, cautious), best.x), SCOUTING)]
@@ -40,7 +45,7 @@ def best_fit(
 
 
 def lowest(solutions: Sequence[Solution]) -> Solution:
-    return min(solutions, key=lambda solution: solution.squares)
+    return min(solutions, key=_SQUARES)
 
 
 def _draws(problem: Problem) -> list[Floats]:

@@ -44,7 +44,7 @@ class _Curve(NamedTuple):
         freedom = len(self.residuals) - len(self.values)
         if freedom < 1:
             return list(names)
-        variance = max(self.residuals @ self.residuals / freedom, 1e-16)
+        variance = max(float(self.residuals @ self.residuals) / freedom, 1e-16)
         errors = np.sqrt(covariance(self.jacobian, variance).diagonal())
         return list(itertools.compress(names, 2 * critical(freedom) * errors > math.log(WIDEST)))
 
@@ -136,7 +136,7 @@ def _fit_curve(shape: Callable[..., Floats], y: Floats, limits: list[tuple[float
 
     def sized(logs: Floats) -> tuple[float, Floats]:
         unit = shape(*np.exp(logs))
-        size = max(unit @ y / max(unit @ unit, 1e-300), _LEAST_SIZE)
+        size = max(float(unit @ y) / max(float(unit @ unit), 1e-300), _LEAST_SIZE)
         return size, size * unit - y
 
     low, high = np.log(limits).T

@@ -148,7 +148,7 @@ def eigen_rows(fit: str, names: Sequence[str], jacobian: Floats, count: int) -> 
     Columns of `jacobian` beyond `names` are unknowns of no interest, and are refitted along each direction.
     """
     others = jacobian.shape[1] - len(names)
-    triangle = np.linalg.qr(np.roll(jacobian, others, axis=1), mode="r")[others:, others:]
+    triangle = np.linalg.qr(np.roll(jacobian, others, axis=1)).R[others:, others:]
     _, singular, directions = np.linalg.svd(triangle)
     rows = []
     for size, direction in zip(singular, directions, strict=False):
