@@ -160,7 +160,7 @@ def test_block_and_alternans_are_set_aside_and_counted():
     swing = 15.0 * (-1) ** np.arange(len(beats)) * (interval == 700)
     fit = fit_map(dataclasses.replace(beats, apd=beats.apd + swing, states={}))
     assert counts(fit)["alternans"] == np.sum(interval == 700) + 2  # and its two S2 beats
-    assert counts(fit)["block"] >= np.sum(~beats.captured[:-1] & beats.captured[1:]) > 20
+    assert counts(fit)["block"] >= np.sum(~beats.captured[:-1] & np.isfinite(beats.apd[1:])) > 20
     assert fit.rms < 0.5
 
 
