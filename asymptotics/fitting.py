@@ -24,6 +24,7 @@ from mapping.paper import PaperMap
 
 Source = PathLike | BeatTable | Table
 _CORRELATED = 0.5  # between neighbouring residuals
+_OUTLYING = 6
 _DECISIVE_AIC = 10.0
 
 
@@ -132,13 +133,19 @@ def _misfit(result: Result) -> str:
     residual = beats["apd"] - beats["fitted"]
     if result.settings["rms"] < LEAST_NOISE:
         return ""
-    correlation = residual[1:] @ residual[:-1] / (residual @ residual)
-    if correlation < _CORRELATED:
-        return ""
-    return (
-        f" But neighbouring residuals are alike (correlation {correlation:.2f}): the map misses something in "
-        "these data, so the intervals are too narrow."
-    )
+    note, correlation = "", residual[1:] @ residual[:-1] / (residual @ residual)
+    if correlation > _CORRELATED:
+        note += (
+            f" But neighbouring residuals are alike (correlation {correlation:.2f}): the map misses "
+            "something in these data, so the intervals are too narrow."
+        )
+    if (far := np.abs(residual) > _OUTLYING * result.settings["rms"]).any():
+        worst = np.abs(residual).argmax()
+        note += (
+            f" APDs over {_OUTLYING} times the RMS from the map, which pull on the fit: {far.sum():,}. "
+            f"The worst is {beats['apd'][worst]:.1f} ms, after a DI of {beats['di'][worst]:.1f} ms."
+        )
+    return note
 
 
 def _undetermined(result: Result, facts: dict[str, Any]) -> str:

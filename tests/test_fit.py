@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
+import asymptotics
+from asymptotics.fitting import remarks
 from asymptotics.portraits import portrait
 from ionic import InputError, Schedule, Table
 from mapping import TABLE_1, ChialvoMap, Downsweep, ExponentialMap, PaperMap, fit_map
@@ -187,6 +189,13 @@ def test_an_earlier_map_wins_on_its_own_data():
     assert errors(fit.earlier["chialvo"], model, model.as_dict()).max() < 0.02
 
 
+def test_a_beat_that_was_mismeasured_is_pointed_out():
+    beats = noisy(TABLE_1.pace(downsweep(duration=15_000)), 0)
+    apd = np.where(np.arange(len(beats)) == 50, 300.0, beats.apd)
+    result = asymptotics.fit(dataclasses.replace(beats, apd=apd))
+    assert "The worst is 300.0 ms" in remarks(result)[0]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_at_one_rate_determines_nothing(seed):
     beats = TABLE_1.pace(Schedule.periodic(1000, 40), TABLE_1.orbit(1000).state)
@@ -206,6 +215,8 @@ def test_noise_at_one_rate_determines_nothing(seed):
         (BEATS, {"fixed": {"tau_opn": 1}}, "did you mean 'tau_open'"),
         (BEATS, {"fixed": {"alpha": -1}}, "alpha must be positive"),
         (BEATS, {"fixed": {"alpha": 5, "tau_open": 300}}, "G is undefined"),
+        (Table({"protocol": ["s1s2"], "di": ["long"], "apd": [200.0]}), {}, "must hold numbers"),
+        (Table({"protocol": ["s1s2"] * 9, "di": range(9), "apd": [3e5] * 9}), {}, "check the unit"),
         ("beats.csv", {}, "takes beat tables"),
         ([], {}, "takes beat tables"),
     ],

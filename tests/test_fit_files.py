@@ -83,6 +83,21 @@ def test_a_list_of_captured_beats_shows_block_against_its_bcl(read):
     np.testing.assert_array_equal(run.flag, beats.flag[: len(run)])
 
 
+def test_blank_rows_are_skipped_stimuli_only_where_a_beat_is_missing(read):
+    beats = TABLE_1.pace(Schedule([1000] * 4 + [500] * 9))
+    table = {"n": range(len(beats)), "onset": beats.onset, "apd": beats.apd, "di": beats.di}
+    (run,), _ = read(table)
+    assert np.sum(run.flag == Flag.SKIPPED) == np.sum(beats.flag[: len(run)] == Flag.SKIPPED) > 2
+    (run,), _ = read({name: np.insert(1.0 * np.array(table[name][:4]), 2, math.nan) for name in table})
+    assert run.flag.tolist() == [Flag.BEAT] * 4
+
+
+def test_a_beat_that_a_recording_drops_is_block(read):
+    kept = np.arange(len(BEATS)) != 8
+    rows = gather(read({"onset": BEATS.onset[kept], "apd": BEATS.apd[kept]})[0]).rows
+    assert np.flatnonzero(rows.use == "block").tolist() == [8]
+
+
 def test_points_with_and_without_their_protocol(read):
     table = points()
     expected = gather([table]).rows
@@ -129,6 +144,10 @@ def test_several_s1s2_curves_are_not_taken_for_beats(read):
         ({"bcl": [100, 200, 300], "apd": [200] * 3}, "point 1 cannot be a beat"),
         ({"onset": [0, 500, 1000], "apd": [200, -1, 200]}, "row 2 has a negative APD"),
         ({"onset": [0, 500, 1000], "apd": [200, math.inf, 200]}, "infinite"),
+        (
+            {"onset": ["soon", *range(500, 5000, 500)], "apd": [200] * 10, "di": [math.nan, *[300] * 9]},
+            "'soon'",
+        ),
         ({"onset": [0, 900, 300, 1200, 600], "apd": [200] * 5}, "do not rise"),
         ({"onset": [0, 500, 1000], "apd (mV)": [200] * 3}, "no unit that suits"),
         ({"model": ["ode", "paper"], "bcl": [500] * 2, "apd": [200] * 2}, "several models"),

@@ -95,7 +95,8 @@ def _first_row_of_data(rows: Sequence[Row], numeric: Sequence[bool]) -> int:
     # A mistyped cell must not turn the rows before it into a preamble. They follow a header and are as wide.
     for index in range(start - 1, -1, -1):
         row = rows[index]
-        if row and (len(row) != len(numeric) or _is_setting(row)):
+        ends_blank = len(row) == len(numeric) - 1 > 1 and any(map(is_number, row))
+        if row and (_is_setting(row) or not (len(row) == len(numeric) or ends_blank)):
             break
         if row and not any(map(is_number, row)):
             return index + 1 if len(numeric) > 1 and index < _last_with_numbers(rows[:start]) else start

@@ -56,6 +56,9 @@ def find_columns(sheet: Sheet, chosen: Mapping[str, str | int], time_unit: str |
     found = {role: sheet.pick(choice) for role, choice in chosen.items() if role in ROLES}
     for role in (*ROLES, *_OURS):
         matches = [c for c in sheet.columns if _is(c, role) and c not in found.values()]
+        matches = [
+            c for c in matches if not c.numeric or c.fault or not np.isnan(c.values).all() or role == "apd"
+        ]
         matches = [c for c in matches if c.name == role] or matches
         matches = [c for c in matches if role in (*ROLES, *_TEXT) or (c.numeric and not c.fault)]
         if role in ROLES and role not in found and len(matches) > 1:

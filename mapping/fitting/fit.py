@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import fdtri
+from threadpoolctl import threadpool_limits
 
 from ionic.beats import BeatTable
 from ionic.errors import InputError, as_positive, require_known
@@ -36,7 +37,7 @@ from mapping.paper import TABLE_1, PaperMap
 _SPARE = 2  # beats beyond the number of unknowns
 # An undetermined parameter is drawn towards Table 1 as if its logarithm were known to within this.
 _PULL = 3.0
-_LEAST_SPREAD = 0.01  # ms
+_LEAST_SPREAD, _LONGEST_APD = 0.01, 20_000.0  # ms
 
 
 class Fit(NamedTuple):
@@ -67,7 +68,8 @@ def fit_map(
     fixed = _checked_fixed(fixed or {}, steps_only)
     pooled = gather(list(data) if isinstance(data, list | tuple) else [data])  # type: ignore[list-item]
     _require_enough(pooled.rows)
-    with np.errstate(all="ignore"):  # trials stray to where the maps overflow, and are turned back
+    # Trials stray to where the maps overflow. On matrices this narrow, BLAS's threads lose time.
+    with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
         steps = four_steps(pooled, fixed.get("tau_open", TABLE_1.tau_open))
         return _of_steps(pooled, steps) if steps_only else _refined(pooled, steps, fixed)
 
@@ -92,6 +94,10 @@ def require_beats(count: int, detail: str = "") -> None:
 def _require_enough(rows: Observations) -> None:
     aside = np.isin(rows.use, (BLOCK, ALTERNANS)).sum()
     require_beats(rows.fitted.sum(), f", after {aside} beats outside 1:1 were set aside" if aside else "")
+    if (usual := np.median(rows.apd[rows.fitted])) > _LONGEST_APD:
+        raise InputError(
+            f"the usual APD is {usual:.3g} ms, which is no heartbeat; check the unit (--time-unit)"
+        )
     for name, values in (("DI", rows.di[rows.fitted]), ("APD", rows.apd[rows.fitted])):
         if np.ptp(values) < _LEAST_SPREAD:
             raise InputError(

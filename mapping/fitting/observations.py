@@ -19,6 +19,7 @@ MAX_BEATS, MAX_RUNS = 50_000, 100
 FITTED, BLOCK, ALTERNANS, UNMEASURED, S1 = "fitted", "block", "alternans", "unmeasured", "s1"
 UNDEFINED = "undefined"  # its DI is too short for the G that the steps alone found
 NO_RUN = -1
+_TWICE = 0.1  # how near a ratio of cycles must be to 2
 _EXACT = 1e-6  # ms
 
 
@@ -107,7 +108,11 @@ def _of_beats(beats: BeatTable, portrait: Portrait | None) -> Observations:
         for index in np.flatnonzero(~portrait.bcls["one_to_one"]):
             blocked = (beats.flag[portrait.beats["segment"] == index] == Flag.SKIPPED).any()
             use[known & (segment == index)] = BLOCK if blocked else ALTERNANS
-    use[known & (np.diff(captured, prepend=captured[0]) > 1)] = BLOCK
+    dropped = np.diff(captured, prepend=captured[0]) > 1
+    if np.isnan(beats.stimulus).all():  # then a dropped beat shows as one cycle of twice those beside it
+        beside = np.array([np.roll(cycle, 1), np.roll(cycle, -1)])
+        dropped |= (np.abs(cycle / beside - 2) < _TWICE).all(axis=0)
+    use[known & dropped] = BLOCK
     return Observations(apd, di.clip(0), cycle, first, np.zeros(len(apd), np.intp), use)
 
 

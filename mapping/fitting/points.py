@@ -9,6 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ionic.arrays import Floats
 from ionic.errors import InputError, require_known
+from ionic.schedule import MAX_INTERVAL
 from ionic.table import Table
 
 PROTOCOLS = ("dynamic", "s1s2")
@@ -22,6 +23,10 @@ def checked_points(tables: Sequence[Table]) -> Table:
     for table in tables:
         if not {"protocol", "apd"} <= table.keys():
             raise InputError("restitution points need the columns protocol, bcl, di and apd")
+        if text := [name for name in _NUMBERS if name in table and table[name].dtype.kind not in "iuf"]:
+            raise InputError(
+                f"the column {text[0]} of restitution points must hold numbers, and NaN for none"
+            )
         require_known("protocol", np.unique(table["protocol"]).tolist(), PROTOCOLS)
     protocol = np.concatenate([np.array([], str), *(table["protocol"] for table in tables)])
     bcl, di, apd, s12, tau = (
@@ -31,7 +36,7 @@ def checked_points(tables: Sequence[Table]) -> Table:
     dynamic = protocol == "dynamic"
     bcl = np.where(dynamic & np.isnan(bcl), di + apd, bcl)
     di = np.where(dynamic, bcl - apd, di)
-    wrong = (apd <= 0) | (di < 0) | (bcl <= 0) | np.isinf([bcl, di, apd]).any(axis=0)
+    wrong = (apd <= 0) | (di < 0) | (bcl <= 0) | (np.array([bcl, di, apd]) > MAX_INTERVAL).any(axis=0)
     if wrong.any():
         row = wrong.argmax()
         raise InputError(

@@ -1,5 +1,6 @@
 """Unbroken runs of beats, from a table that has their times, their DIs or their cycle lengths."""
 
+import itertools
 import math
 
 import numpy as np
@@ -16,6 +17,7 @@ _SIDES = ("before", "after")
 _WHOLE = 0.05  # how near a gap must be to a whole number of cycles
 _LONGEST_BLOCK = 3  # in cycles; a longer gap is taken for beats that were not recorded
 _UNEXPLAINED, _LONGEST_MENDED = 1.6, 200  # in cycles
+_LATE = 1.25  # in cycles
 _PAUSE = 5.0  # a gap of this many cycles, with nothing to explain it, breaks a run
 
 
@@ -91,6 +93,7 @@ def _flags(values: Values) -> Flags:
 
 
 def _timed(values: Values, time: Floats, flag: Flags) -> tuple[list[BeatTable], list[str]]:
+    time, flag = _with_blanks(time, flag, np.isnan(time) & np.isnan(values["apd"]))
     kept = np.flatnonzero(np.isfinite(time) & (flag != Flag.FAILED))
     kept = kept[::-1] if (np.diff(time[kept]) < 0).all() else kept
     values, time, flag = {name: column[kept] for name, column in values.items()}, time[kept], flag[kept]
@@ -112,6 +115,18 @@ def _timed(values: Values, time: Floats, flag: Flags) -> tuple[list[BeatTable], 
         f"Stimuli added where the times show rows to be missing: {added.sum():,}; breaks: {broken.sum():,}."
     )
     return _split(time, apd, flag, broken[rows]), [note]
+
+
+def _with_blanks(time: Floats, flag: Flags, blank: NDArray[np.bool_]) -> tuple[Floats, Flags]:
+    """A `blank` row is a skipped stimulus if the beat after it is late."""
+    time, flag, cycle = time.copy(), flag.copy(), math.inf
+    for last, row in itertools.pairwise(np.flatnonzero(np.isfinite(time)).tolist()):
+        if row == last + 1:
+            cycle = time[row] - time[last]
+        elif blank[last + 1 : row].all() and time[row] - time[last] > _LATE * cycle:
+            time[last:row] = np.linspace(time[last], time[row], row - last, endpoint=False)
+            flag[last + 1 : row] = Flag.SKIPPED
+    return time, flag
 
 
 def _gaps(values: Values, gap: Floats) -> tuple[NDArray[np.intp], Flags, NDArray[np.bool_]]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
@@ -109,7 +110,7 @@ def _points(values: Values, protocol: str | None) -> Table:
 
 
 def _meant(word: str) -> str:
-    plain = re.sub(r"[\W_]", "", word)
+    plain = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", word))
     meant = [name for name, spellings in _SPELLINGS.items() if re.fullmatch(spellings, plain)]
     require_known("protocol", [] if meant else [str(word)], PROTOCOLS)
     return meant[0]
