@@ -12,6 +12,7 @@ from .fitting import fit as fit
 from .ladder import ladders as ladders
 from .limit import LimitMap as LimitMap
 from .pacing import pace as pace
+from .plots import draw as draw
 from .plots.figure import draw_figure as draw_figure
 from .portraits import portrait as portrait
 from .restitution_curves import dynamic as dynamic

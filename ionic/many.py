@@ -81,7 +81,7 @@ def _records_of(models: list[Model]) -> np.recarray:
     if not models or not all(isinstance(model, Model) for model in models):
         raise InputError("pace_many takes a list of one or more models, such as [ODE(cell), ...]")
     if len({model._family() for model in models}) > 1:
-        raise InputError("the models must be of one kind, and ODEs must have the same tolerance")
+        raise InputError("the models must be of one kind, with the same tolerance or the same function")
     dtype = models[0]._records().dtype
     joined = bytearray().join(model._records().tobytes() for model in models)  # np.concatenate is slow here
     return np.frombuffer(joined, dtype).view(np.recarray)

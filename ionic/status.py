@@ -11,9 +11,8 @@ class Status(IntEnum):
     STEP_BUDGET = 2
     NOT_FINITE = 3
     SELF_EXCITED = 4
-    INTERRUPTED = 5
-    NO_ORBIT = 6
-    NOT_CONVERGED = 7
+    NO_ORBIT = 5
+    NOT_CONVERGED = 6
 
     @property
     def message(self) -> str:
@@ -28,7 +27,6 @@ _MESSAGES = {
     "time constants",
     Status.NOT_FINITE: "the state left the range of floating-point numbers; check the parameters' sizes",
     Status.SELF_EXCITED: "the cell fired twice on one stimulus; shorten t_stim or lengthen tau_open",
-    Status.INTERRUPTED: "the run was interrupted",
     Status.NO_ORBIT: "there is no 1:1 orbit at this BCL; try a longer one, or a stronger stimulus",
     Status.NOT_CONVERGED: "the search for a periodic orbit did not converge; pace the model instead",
 }

@@ -5,7 +5,7 @@ import inspect
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -99,6 +99,9 @@ class UserMap(DiastolicMap):
         if len(state) > 1:
             next_state[1:] = state[1:] if values is None else values
         return respond(math.nan if values is None else values[0], interval, state, next_state)
+
+    def _family(self) -> Hashable:
+        return id(self.function), tuple(self.memory.items())
 
     def _records(self) -> Records:
         return np.zeros(1)  # the function holds its own parameters

@@ -124,3 +124,11 @@ def test_an_install_with_nowhere_to_cache_still_runs(tmp_path):
     assert run.returncode == 0, run.stderr
     assert float(run.stdout.splitlines()[1].split(",")[2]) == TABLE_1.pace(Schedule([1000])).apd[0]
     assert set(tmp_path.rglob("*")) == before
+
+
+def test_a_pulse_that_only_just_fails_does_not_stall_a_long_rest():
+    # Stepping through this rest would use up the budget, because c changes by thousands.
+    cells = [CELL.replace(v_stim=v_stim, tau_pump=1e8) for v_stim in np.linspace(0.012, 0.016, 200)]
+    many = pace_many([ODE(cell, tolerance=1e-7) for cell in cells], Schedule([1e9]), state=(0, 1, 15_000))
+    assert set(many.flag[:, 0]) == {Flag.BEAT, Flag.SKIPPED}
+    assert set(many.status) == {Status.OK}

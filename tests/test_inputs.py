@@ -9,7 +9,7 @@ from asymptotics import Setup, default_cell
 from asymptotics.setup import resolve_many
 from ionic import MITCHELL_SCHAEFFER, ODE, Cell, InputError, Schedule, pace_many
 from ionic.parameters import from_record
-from mapping import TABLE_1, PaperMap
+from mapping import TABLE_1, PaperMap, UserMap
 
 CELL = default_cell()
 
@@ -93,3 +93,10 @@ def test_one_setup_and_many_agree_and_survive_a_file(values, tmp_path):
     assert from_record(PaperMap, many.maps[1]).as_dict() == pytest.approx(setup.paper_map().as_dict())
     setup.save(tmp_path / "cell.toml")
     assert Setup.read(tmp_path / "cell.toml") == setup
+
+
+def test_maps_with_different_functions_are_not_paced_as_one():
+    short, long = UserMap(lambda di: 100.0), UserMap(lambda di: 200.0)
+    assert pace_many([short, short], Schedule([500])).apd.tolist() == [[100], [100]]
+    with pytest.raises(InputError, match="same function"):
+        pace_many([short, long], Schedule([500]))

@@ -15,6 +15,7 @@ from ionic.status import Status
 STEPS_AN_INTERVAL = 50_000
 # A voltage below this, times the tolerance in ms, cannot move the next onset by a noticeable part of it.
 _NEGLIGIBLE_V = 1e-3
+_WAIT = 10  # times tau_out
 
 
 class Job(NamedTuple):
@@ -76,8 +77,9 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
     if run.pulse_on and lanes.t[lane] >= cell.t_stim:
         run.pulse_on, lanes.stimulus[lane] = False, 0.0
         _restart_steps(lanes, lane, run, run.region, PULSE_OFF)
+    look_again = math.inf
     if run.region == 0 and not run.pulse_on and len(job.samples) == 0:
-        _skip_rest(cell, lanes, lane, run.interval, job.tolerance)
+        look_again = _skip_rest(cell, lanes, lane, run.interval, job.tolerance)
 
     if lanes.t[lane] >= run.interval:
         if run.stimulus + 1 == job.intervals.shape[1]:
@@ -90,7 +92,7 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
             return _finish(job, lanes, lane, run, Status.INVALID)
 
     edge = cell.t_stim if run.pulse_on else run.interval
-    lanes.until[lane] = min(edge, _take_samples(job.samples, lanes, lane, run))
+    lanes.until[lane] = min(edge, look_again, _take_samples(job.samples, lanes, lane, run))
     return True
 
 
@@ -162,11 +164,12 @@ def _leave_open(batch: Batch, run: Records) -> None:
 
 
 @inlined
-def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float, tolerance: float) -> None:
+def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float, tolerance: float) -> float:
     """Below every kink h and c have closed forms. Jump to the next stimulus if v is sure to have died out.
 
     There dv/dt <= a h v^2 - v/tau_out, with h <= h(0) + t/tau_open. That is linear in 1/v, and gives
     v(t) <= v(0) exp(-t/tau_out)/margin, with margin = 1 - a v(0) tau_out (h(0) + tau_out/tau_open) > 0.
+    Returns when to try again, if v is still too near the threshold to tell.
     """
     v, h, rest = lanes.v[lane], lanes.h[lane], interval - lanes.t[lane]
     a = lanes.slope[lane] * lanes.x1[lane]
@@ -177,6 +180,7 @@ def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float, tolera
         lanes.t[lane], lanes.v[lane] = interval, left
         lanes.h[lane] = 1 - (1 - h) * math.exp(-rest * lanes.opening[lane])
         lanes.c[lane] = pumped(cell, lanes.c[lane], rest)
+    return lanes.t[lane] + _WAIT * cell.tau_out if margin <= 0 else math.inf
 
 
 @inlined
