@@ -8,7 +8,7 @@ from typing import ClassVar
 from ionic.arrays import Real, Records
 from ionic.compiling import inlined
 from ionic.errors import as_positive
-from ionic.parameters import BETA_RULE, Parameters, Rule, non_negative, positive
+from ionic.parameters import BETA_RULE, PUMP_RULE, Parameters, Rule, non_negative, positive
 
 SHAPES = ("parabola", "tent")
 TENT = SHAPES.index("tent")
@@ -40,10 +40,10 @@ class Cell(Parameters):
 
     _words: ClassVar[Mapping[str, tuple[str, ...]]] = {"shape": SHAPES}
     _rules: ClassVar[tuple[Rule, ...]] = (
-        *positive("tau_out", "tau_in", "tau_fclose", "tau_sclose", "tau_open", "tau_pump"),
-        *positive("t_stim", "pump_power"),
+        *positive("tau_out", "tau_in", "tau_fclose", "tau_sclose", "tau_open", "tau_pump", "t_stim"),
         *non_negative("epsilon", "v_stim"),
         BETA_RULE,
+        PUMP_RULE,
         Rule("kappa", "above 0 and at most 1", lambda x: (x > 0) & (x <= 1)),
         Rule("v_sldn", "between 0.5 and 1", lambda x: (x > 0.5) & (x < 1)),
         Rule("v_crit", "between 0 and 0.5", lambda x: (x > 0) & (x < 0.5)),

@@ -29,6 +29,8 @@ def non_negative(*names: str) -> tuple[Rule, ...]:
 
 
 BETA_RULE = Rule("beta", "positive (inf for no memory)", lambda x: x > 0)
+# With a much higher power, c^pump_power overflows at an ordinary c.
+PUMP_RULE = Rule("pump_power", "above 0 and at most 20", lambda x: (x > 0) & (x <= 20))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ionic.arrays import Floats, Real, Records
 from ionic.batch import Batch
 from ionic.compiling import inlined, kernel
 from ionic.model import Model, require_state
-from ionic.parameters import BETA_RULE, Parameters, Rule, non_negative, positive, to_records
+from ionic.parameters import BETA_RULE, PUMP_RULE, Parameters, Rule, non_negative, positive, to_records
 from ionic.pump import balanced_c, pumped
 from mapping.iteration import SKIPPED, iterate
 
@@ -40,9 +40,10 @@ class PaperMap(Parameters, Model):
     rest: ClassVar[tuple[float, ...]] = (math.inf, 0.0)
     _recovery: ClassVar[int] = 0
     _rules: ClassVar[tuple[Rule, ...]] = (
-        *positive("tau_fclose", "tau_sclose", "tau_open", "tau_pump", "pump_power", "alpha", "a_max"),
+        *positive("tau_fclose", "tau_sclose", "tau_open", "tau_pump", "alpha", "a_max"),
         *non_negative("epsilon"),
         BETA_RULE,
+        PUMP_RULE,
     )
 
     def G(self, di: ArrayLike) -> Floats:

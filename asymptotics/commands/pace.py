@@ -38,6 +38,8 @@ def command(
     from asymptotics.models import make_model
     from asymptotics.pacing import pace, trace
 
+    if "," in model:
+        raise InputError(f"pace takes one model, not {model}; compare runs several on one schedule")
     made = make_model(model, setup, tolerance)
     if trace_file:
         require_result_path("--trace", trace_file, output.overwrite)
