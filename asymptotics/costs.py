@@ -1,9 +1,10 @@
 """What a beat costs in the ODE and in each map, and the error that goes with it."""
 
 import contextlib
+import logging
 import platform
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,19 @@ def _measure(
     }
 
 
+@contextlib.contextmanager
+def _without_warnings() -> Iterator[None]:
+    """The APDs of a timed run are thrown away, so doubts about them would only fill the screen."""
+    log = logging.getLogger(ODE.__module__)
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+@_without_warnings()
 def _microseconds(run: Callable[[Schedule], object], bcl: float) -> float:
     def seconds(schedule: Schedule) -> float:
         start = time.perf_counter()

@@ -21,6 +21,7 @@ def test_errors_follow_the_tolerance_and_rank_the_maps(cli):
 
 def test_pacing_without_a_stable_orbit_starts_from_rest(cli):
     run = cli("benchmark", "--bcl", 100, "--tolerances", "1e-3", "--out", "b.h5", "--csv")
+    assert run.err.count("magnifies") <= 2  # the reference and the ODE, but none of the timed runs
     assert load("b.h5").settings["state"].tolist() == [0, 1, 0]
     assert run.column("disagreements")[0] == 0 < run.column("disagreements")[1]
 
