@@ -117,3 +117,9 @@ def test_bad_options_are_refused(cli, options, word):
 def test_bad_arguments_are_refused(models, bcl):
     with pytest.raises(InputError):
         steady(models, bcl)
+
+
+def test_the_figure_of_a_silent_cell_says_why_it_is_empty(cli):
+    cli("steady", "--set", "v_stim=0", "--out", "s.h5")
+    panels = draw(load("s.h5"))["bifurcations"].axes
+    assert [text.get_text() for axes in panels for text in axes.texts] == ["no beats", "no 1:1 orbit"]

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from asymptotics.plots._axes import say_if_empty
 from asymptotics.plots._style import GREY, TWO_COLUMNS, letter_panels, model_style, new_figure
 from asymptotics.results import Result
 from ionic.arrays import Floats
@@ -40,6 +41,7 @@ def figures(result: Result) -> dict[str, Figure]:
     for axes, approach in zip(diagrams, approaches, strict=True):
         axes.set(ylabel="APD (ms)")
         axes.set_title(_TITLES[approach])
+        say_if_empty(axes, "no beats")
         if axes is not diagrams[0]:
             axes.sharey(diagrams[0])
     diagrams[0].autoscale(axis="y")
@@ -65,7 +67,8 @@ def _mark_thresholds(axes: Axes, found: Table, orbits: Table, color: str) -> Non
 
 
 def _frame_stability(axes: Axes) -> None:
-    axes.axhline(-1, color=GREY, lw=0.6, zorder=0)
+    if not say_if_empty(axes, "no 1:1 orbit"):
+        axes.axhline(-1, color=GREY, lw=0.6, zorder=0)
     # A multiplier can be -1e9; what matters is where it passes -1. The thresholds need room on top.
     low, high = axes.get_ylim()
     axes.set(ylim=(max(min(low, -1.4), -3), min(max(high, 0.6), 1.6)), ylabel="lowest multiplier")
