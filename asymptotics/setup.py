@@ -150,13 +150,13 @@ def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file, also with the quotes, spaces and signs that word processors and web pages put in."""
     text = read_text(path)
     if not text.strip():
-        raise InputError(f"{path} is empty; write lines such as tau_out = 0.3")
+        raise InputError(f"{path} is empty; write lines such as tau_open = 250")
     with contextlib.suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
     try:
         return tomllib.loads(as_typed(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}; write lines such as tau_out = 0.3") from None
+        raise InputError(f"{path} is not valid TOML: {error}; write lines such as tau_open = 250") from None
 
 
 def _as_meant(value: Any) -> Any:

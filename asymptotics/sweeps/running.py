@@ -145,7 +145,8 @@ def _describe(plan: Plan, tiling: Tiling, done: int) -> str:
     axes = " x ".join(f"{len(values):,} {name}" for name, values in plan.axes.items())
     work = f"{method.beats:,} beats" if method.beats else "orbits"
     size = f"up to {format_bytes(_size_in_bytes(plan, tiling))} in chunks of {math.prod(tiling.tile):,}"
-    text = f"{plan.size:,} points ({axes}), {work} of {', '.join(method.models)}: {size}."
+    points = "1 point" if plan.size == 1 else f"{plan.size:,} points"
+    text = f"{points} ({axes}), {work} of {', '.join(method.models)}: {size}."
     return f"{text} {done:,} points were finished before." if done else text
 
 

@@ -79,8 +79,7 @@ def _cost() -> Table:
 
 def _check_cost(cost: Table) -> Check:
     ode, corrected = cost["beat"]
-    detail = (
-        f"{ode / corrected:.0f} times: {corrected:.2g} against {ode:.3g} microseconds a beat, on this machine"
-    )
+    saving = np.floor(10 * ode / corrected) / 10  # rounded down, so that a miss never reads as the bound
+    detail = f"{saving:.1f} times: {corrected:.2g} against {ode:.3g} microseconds a beat, on this machine"
     claim = f"The corrected map is at least {_LEAST_SAVING} times cheaper than the ODE (Table 1)"
     return Check.that(claim, ode >= _LEAST_SAVING * corrected, detail, Outcome.MISSED)
