@@ -63,9 +63,12 @@ class Parameters:
 P = TypeVar("P", bound=Parameters)
 
 
-@functools.cache
-def names_of(kind: type[Parameters]) -> tuple[str, ...]:
+def _field_names(kind: type[Parameters]) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(kind))
+
+
+# Annotated, because mypy does not take the class of a frozen dataclass for hashable.
+names_of: Callable[[type[Parameters]], tuple[str, ...]] = functools.cache(_field_names)
 
 
 def make_records(kind: type[Parameters], columns: Mapping[str, ArrayLike]) -> Records:
