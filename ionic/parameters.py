@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -61,14 +61,17 @@ class Parameters:
 
 
 P = TypeVar("P", bound=Parameters)
+F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _field_names(kind: type[Parameters]) -> tuple[str, ...]:
+def _cached(function: F) -> F:
+    """functools.cache with the signature kept; mypy does not take a dataclass's class for hashable."""
+    return cast(F, functools.cache(function))
+
+
+@_cached
+def names_of(kind: type[Parameters]) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(kind))
-
-
-# Annotated, because mypy does not take the class of a frozen dataclass for hashable.
-names_of: Callable[[type[Parameters]], tuple[str, ...]] = functools.cache(_field_names)
 
 
 def make_records(kind: type[Parameters], columns: Mapping[str, ArrayLike]) -> Records:
@@ -92,7 +95,7 @@ def to_records(parameters: Parameters) -> Records:
     return np.array([row], _record_type(type(parameters))).view(np.recarray)
 
 
-@functools.cache
+@_cached
 def _record_type(kind: type[Parameters]) -> np.dtype:
     return np.dtype([(name, np.float64) for name in names_of(kind)], align=True)
 
