@@ -73,7 +73,7 @@ def test_a_misspelt_name_is_refused_with_the_right_one():
     [
         ({"tau_open": 0.5}, Status.SELF_EXCITED),
         ({"t_stim": 5000}, Status.INVALID),
-        ({"tau_in": 5e-324}, Status.NOT_FINITE),
+        ({"tau_in": 5e-324}, Status.STEP_BUDGET),
     ],
 )
 def test_one_failing_cell_leaves_the_others_right(changes, status):

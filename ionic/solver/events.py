@@ -63,7 +63,7 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
     if not math.isfinite(v + lanes.h[lane] + lanes.c[lane]):
         return _finish(job, lanes, lane, run, Status.NOT_FINITE)
     if lanes.steps_left[lane] <= 0:
-        return _finish(job, lanes, lane, run, Status.STEP_BUDGET if lanes.dt[lane] > 0 else Status.NOT_FINITE)
+        return _finish(job, lanes, lane, run, Status.STEP_BUDGET)
 
     if v >= lanes.high[lane] or v <= lanes.low[lane]:
         rose = v >= lanes.high[lane]
