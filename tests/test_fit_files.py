@@ -84,7 +84,7 @@ def test_a_list_of_captured_beats_shows_block_against_its_bcl(read):
 
 
 def test_blank_rows_are_skipped_stimuli_only_where_a_beat_is_missing(read):
-    beats = TABLE_1.pace(Schedule([1000] * 4 + [500] * 9))
+    beats = TABLE_1.pace(Schedule([1000] * 4 + [600] * 11))
     table = {"n": range(len(beats)), "onset": beats.onset, "apd": beats.apd, "di": beats.di}
     (run,), _ = read(table)
     assert np.sum(run.flag == Flag.SKIPPED) == np.sum(beats.flag[: len(run)] == Flag.SKIPPED) > 2

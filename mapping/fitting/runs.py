@@ -17,7 +17,7 @@ _SIDES = ("before", "after")
 _WHOLE = 0.05  # how near a gap must be to a whole number of cycles
 _LONGEST_BLOCK = 3  # in cycles; a longer gap is taken for beats that were not recorded
 _UNEXPLAINED, _LONGEST_MENDED = 1.6, 200  # in cycles
-_LATE = 1.25  # in cycles
+_LATE = 1.1  # in cycles
 _PAUSE = 5.0  # a gap of this many cycles, with nothing to explain it, breaks a run
 
 
