@@ -15,11 +15,11 @@ from ionic.cell import Cell
 from ionic.errors import InputError, SimulationError, as_count, as_positive, require_known
 from ionic.model import Population
 from ionic.ode import ODE
-from ionic.orbits import find_orbits
 from ionic.parameters import make_records, to_records
+from ionic.periodic.orbits import find_orbits
 from ionic.table import Table, unit_of
 from mapping.paper import TABLE_1, PaperMap
-from mapping.premature import respond_to_each
+from mapping.protocols.premature import respond_to_each
 
 DEFAULT_BCLS = tuple(range(400, 1001, 100))
 DEFAULT_WITHIN = 0.75

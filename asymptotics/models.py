@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from asymptotics.corrected import CorrectedMap
-from asymptotics.limit import LimitMap
+from asymptotics.maps.corrected import CorrectedMap
+from asymptotics.maps.limit import LimitMap
 from asymptotics.setup import Setup
 from ionic.errors import InputError, require_known
 from ionic.model import Model, require_state

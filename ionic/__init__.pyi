@@ -11,7 +11,7 @@ from .many import ManyBeats as ManyBeats
 from .many import pace_many as pace_many
 from .model import Model as Model
 from .ode import ODE as ODE
-from .orbits import Orbit as Orbit
+from .periodic.orbits import Orbit as Orbit
 from .reading.traces import Recording as Recording
 from .reading.traces import read_recording as read_recording
 from .schedule import Schedule as Schedule

@@ -16,7 +16,7 @@ from ionic.schedule import Schedule
 from ionic.status import Status
 
 if TYPE_CHECKING:
-    from ionic.orbits import Orbit
+    from ionic.periodic.orbits import Orbit
 
 # A thread takes about this many beats at a time: little enough for Ctrl-C and for an even load.
 _BEATS_A_SHARE = 100_000
@@ -48,7 +48,7 @@ class Model(ABC):
 
     def orbit(self, bcl: float) -> "Orbit":
         """The 1:1 orbit at `bcl`, stable or not. Raises SimulationError if there is none."""
-        from ionic.orbits import find_orbit  # which builds on this module
+        from ionic.periodic.orbits import find_orbit  # which builds on this module
 
         return find_orbit(self, bcl)
 

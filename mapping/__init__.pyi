@@ -1,6 +1,3 @@
-from .analysis import Portrait as Portrait
-from .analysis import analyse_portrait as analyse_portrait
-from .downsweep import Downsweep as Downsweep
 from .fitting.fit import Fit as Fit
 from .fitting.fit import fit_map as fit_map
 from .memory import ChialvoMap as ChialvoMap
@@ -10,4 +7,7 @@ from .memoryless import HyperbolicMap as HyperbolicMap
 from .memoryless import MitchellSchaefferMap as MitchellSchaefferMap
 from .paper import TABLE_1 as TABLE_1
 from .paper import PaperMap as PaperMap
+from .protocols.analysis import Portrait as Portrait
+from .protocols.analysis import analyse_portrait as analyse_portrait
+from .protocols.downsweep import Downsweep as Downsweep
 from .user import UserMap as UserMap

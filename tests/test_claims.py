@@ -6,10 +6,10 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from asymptotics import CorrectedMap, LimitMap, Setup, SweepSpec, cell_to_map, default_cell, portrait, sweep
-from asymptotics.budget import checked_map
+from asymptotics.accuracy.budget import checked_map
 from asymptotics.models import MODEL_NAMES, make_model
-from asymptotics.open_questions import di_bounds, time_constants
 from asymptotics.validation.checks import Subject
+from asymptotics.validation.open_questions import di_bounds, time_constants
 from asymptotics.validation.sections import claims, outlook
 from ionic import ODE, Schedule
 from ionic.cell import psi

@@ -6,11 +6,11 @@ from scipy.integrate import quad
 
 from asymptotics import CorrectedMap, LimitMap, default_cell
 from asymptotics.conversion import h_min, h_sldn
-from asymptotics.corrected import lag
-from asymptotics.fold import delay
-from asymptotics.layer import advance, fall_time, transit
-from asymptotics.limit import fast_phase, plateau_v
-from asymptotics.upstroke import rise
+from asymptotics.maps.corrected import lag
+from asymptotics.maps.fold import delay
+from asymptotics.maps.layer import advance, fall_time, transit
+from asymptotics.maps.limit import fast_phase, plateau_v
+from asymptotics.maps.upstroke import rise
 from ionic.beats import Flag
 from ionic.cell import MITCHELL_SCHAEFFER, SHAPES, Cell
 from ionic.model import Population

@@ -12,9 +12,9 @@ from sympy import exp, log
 
 from asymptotics import LimitMap, cell_to_map, default_cell
 from asymptotics.conversion import h_min, h_sldn, h_star
-from asymptotics.corrected import lag
-from asymptotics.fold import C1, C2, OMEGA, delay, fold
-from asymptotics.limit import capture_threshold, fast_phase, plateau_v
+from asymptotics.maps.corrected import lag
+from asymptotics.maps.fold import C1, C2, OMEGA, delay, fold
+from asymptotics.maps.limit import capture_threshold, fast_phase, plateau_v
 from ionic.beats import Flag
 from ionic.cell import SHAPES
 from ionic.parameters import to_records

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 import asymptotics
 from asymptotics.fitting import remarks
-from asymptotics.portraits import portrait
+from asymptotics.protocols.portraits import portrait
 from ionic import InputError, Schedule, Table
 from mapping import TABLE_1, ChialvoMap, Downsweep, ExponentialMap, PaperMap, fit_map
 from mapping.earlier import matched_parameters

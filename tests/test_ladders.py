@@ -8,9 +8,9 @@ import pytest
 from scipy.optimize import brentq
 
 from asymptotics import cell_to_map, default_cell, error_budget, ladders, load
+from asymptotics.accuracy.orders import Rungs, judge
 from asymptotics.conversion import h_min
-from asymptotics.limit import fast_phase
-from asymptotics.orders import Rungs, judge
+from asymptotics.maps.limit import fast_phase
 from asymptotics.plots import draw, render
 from ionic import MITCHELL_SCHAEFFER, Cell, InputError
 from ionic.parameters import from_record

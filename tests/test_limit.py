@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from asymptotics import LimitMap, default_cell
 from asymptotics.conversion import h_min
-from asymptotics.limit import capture_threshold
+from asymptotics.maps.limit import capture_threshold
 from ionic.beats import Flag
 from ionic.cell import MITCHELL_SCHAEFFER, Cell
 from ionic.errors import InputError

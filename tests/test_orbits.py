@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from asymptotics.conversion import default_cell
-from asymptotics.limit import LimitMap
+from asymptotics.maps.limit import LimitMap
 from asymptotics.models import MODEL_NAMES, make_model
 from asymptotics.setup import Setup
 from ionic.beats import Flag
@@ -12,7 +12,7 @@ from ionic.cell import MITCHELL_SCHAEFFER
 from ionic.errors import InputError, SimulationError
 from ionic.model import Population
 from ionic.ode import ODE
-from ionic.orbits import find_orbits
+from ionic.periodic.orbits import find_orbits
 from ionic.schedule import Schedule
 from ionic.status import Status
 from mapping.paper import TABLE_1

@@ -5,10 +5,10 @@ import pytest
 
 from asymptotics import LimitMap, default_cell, load, portrait
 from asymptotics.plots import draw
-from asymptotics.portraits import remarks
+from asymptotics.protocols.portraits import remarks
 from ionic import ODE, BeatTable, InputError, Schedule
 from mapping import TABLE_1, Downsweep, ExponentialMap, FoxMap, analyse_portrait
-from mapping.transients import fit_transient
+from mapping.protocols.transients import fit_transient
 from tests.test_protocols import APD, BCL, S12, S_DYN
 
 

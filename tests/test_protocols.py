@@ -7,7 +7,7 @@ from asymptotics import LimitMap, default_cell, dynamic, load, s1s2
 from asymptotics.plots import draw
 from ionic import ODE, Schedule
 from mapping import TABLE_1, ExponentialMap
-from mapping.slopes import copies, measured_slopes, steady_slopes
+from mapping.protocols.slopes import copies, measured_slopes, steady_slopes
 
 # Table 1's map: BCL, APD, DI, G', S12 and S_dyn.
 BCL, APD, DI, G_SLOPE, S12, S_DYN = np.array(

@@ -6,11 +6,11 @@ from asymptotics.models import MODEL_NAMES, make_model
 from asymptotics.setup import Setup
 from ionic.batch import Batch
 from ionic.beats import Flag
-from ionic.bifurcations import find_thresholds
 from ionic.model import Population
-from ionic.orbits import find_orbits
-from ionic.rhythms import MAX_PERIOD, Rhythm, classify, rhythm_name
-from ionic.settling import settle
+from ionic.periodic.bifurcations import find_thresholds
+from ionic.periodic.orbits import find_orbits
+from ionic.periodic.rhythms import MAX_PERIOD, Rhythm, classify, rhythm_name
+from ionic.periodic.settling import settle
 from ionic.status import Status
 from mapping.paper import TABLE_1
 from tests.random_cells import ALTERNATING, paced, random_population

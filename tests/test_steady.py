@@ -7,8 +7,8 @@ import pytest
 
 from asymptotics.models import MODEL_NAMES, make_model
 from asymptotics.plots import draw
+from asymptotics.protocols.steady_states import steady
 from asymptotics.results import load
-from asymptotics.steady_states import steady
 from ionic.errors import InputError
 from ionic.schedule import Schedule
 from mapping.paper import TABLE_1

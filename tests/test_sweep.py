@@ -15,7 +15,7 @@ from asymptotics.models import MODEL_NAMES, make_model
 from asymptotics.sweeps.tables import percent_error
 from asymptotics.sweeps.tiling import size_of, tiling_of
 from ionic import Flag, InputError, Schedule, Status
-from ionic.rhythms import rhythm_name
+from ionic.periodic.rhythms import rhythm_name
 from tests.sweep_files import arrays_of, assert_identical
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.toml"))

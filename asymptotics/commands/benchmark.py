@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @options.output_options
 def command(bcl: float, tolerances: list[float] | None, setup: "Setup", output: "Output") -> None:
     """Measure the cost and the error of a beat, in the ODE and in each map."""
-    from asymptotics.costs import COMPARED_BEATS, TOLERANCES, benchmark
+    from asymptotics.accuracy.costs import COMPARED_BEATS, TOLERANCES, benchmark
 
     result = benchmark(setup.cell(), bcl, tolerances=tolerances or TOLERANCES)
     legend = (

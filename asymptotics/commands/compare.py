@@ -35,8 +35,8 @@ def command(
     output: "Output",
 ) -> None:
     """Pace the ODE and the maps on one schedule, and compare them beat by beat."""
-    from asymptotics.budget import checked_map
-    from asymptotics.comparison import compare
+    from asymptotics.accuracy.budget import checked_map
+    from asymptotics.accuracy.comparison import compare
     from asymptotics.models import make_model
 
     cell, notes = setup.cell(), []

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def command(models: tuple[str, ...], bcls: list[float] | None, setup: "Setup", output: "Output") -> None:
     """Find the dynamic restitution curve and its slope, from true steady states."""
     from asymptotics.models import make_model
-    from asymptotics.restitution_curves import dynamic, remarks
+    from asymptotics.protocols.restitution_curves import dynamic, remarks
 
     result = dynamic([make_model(name, setup) for name in models], bcls)
     output.deliver(result, notes=remarks(result))

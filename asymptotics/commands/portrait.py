@@ -51,8 +51,8 @@ def command(
 ) -> None:
     """Run the perturbed downsweep, and report the restitution portrait."""
     from asymptotics.models import make_model
-    from asymptotics.portraits import portrait, remarks
-    from mapping.downsweep import Downsweep
+    from asymptotics.protocols.portraits import portrait, remarks
+    from mapping.protocols.downsweep import Downsweep
 
     protocol = Downsweep(**{name: value for name, value in changes.items() if value is not None})
     source = click.get_current_context().get_parameter_source("models")

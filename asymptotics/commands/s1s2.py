@@ -43,7 +43,7 @@ def command(
 ) -> None:
     """Find S1-S2 restitution curves, their local slopes and the refractory limit."""
     from asymptotics.models import make_model
-    from asymptotics.restitution_curves import remarks, s1s2
+    from asymptotics.protocols.restitution_curves import remarks, s1s2
 
     made = [make_model(name, setup) for name in models]
     result = s1s2(made, bcls or 1000.0, s2=s2, points=points, perturbation=perturbation)

@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Solve for periodic orbits and their stability, and name the rhythms."""
     from asymptotics.models import make_model
-    from asymptotics.steady_states import remarks, steady
+    from asymptotics.protocols.steady_states import remarks, steady
 
     made = [make_model(name, setup) for name in models]
     result = steady(made, bcls or 1000.0, thresholds=thresholds, down_and_up=down_and_up)

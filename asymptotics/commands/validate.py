@@ -64,8 +64,8 @@ def command(
 
 
 def _summary(result: "Result") -> str:
+    from asymptotics.accuracy.orders import Outcome
     from asymptotics.commands._output import format_settings
-    from asymptotics.orders import Outcome
     from asymptotics.validation.answer import points, verdict
 
     parts = [verdict(result)]

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from asymptotics.budget import checked_bcls, checked_map
+from asymptotics.accuracy.budget import checked_bcls, checked_map
+from asymptotics.accuracy.ladder import usual_bcls
 from asymptotics.conversion import default_cell
 from asymptotics.figures import paper, sequences, waveforms
-from asymptotics.ladder import usual_bcls
 from asymptotics.results import Result
 from ionic.cell import Cell
 from ionic.errors import require_known

@@ -11,7 +11,7 @@ import numpy as np
 
 from asymptotics.figures.waveforms import along
 from asymptotics.fitting import Source, fit
-from asymptotics.portraits import portrait
+from asymptotics.protocols.portraits import portrait
 from asymptotics.results import Result, load
 from ionic.beats import BeatTable, Flag
 from ionic.cell import Cell
@@ -19,10 +19,10 @@ from ionic.errors import InputError, SimulationError
 from ionic.ode import ODE
 from ionic.schedule import Schedule
 from ionic.table import Table
-from mapping.analysis import analyse_portrait
-from mapping.downsweep import Downsweep, run_downsweep
 from mapping.fitting.observations import ALTERNANS, BLOCK
 from mapping.paper import PaperMap
+from mapping.protocols.analysis import analyse_portrait
+from mapping.protocols.downsweep import Downsweep, run_downsweep
 
 Data = Result | Source | Sequence[Source]
 _NOISE, _SEED = 0.5, 0  # ms, the standard deviation of a simulated APD

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from asymptotics.budget import error_budget
-from asymptotics.comparison import compare
+from asymptotics.accuracy.budget import error_budget
+from asymptotics.accuracy.comparison import compare
+from asymptotics.accuracy.ladder import ladders, usual_bcls
 from asymptotics.conversion import cell_to_map, h_sldn
 from asymptotics.figures.waveforms import stacked
-from asymptotics.ladder import ladders, usual_bcls
 from ionic.arrays import Floats
 from ionic.cell import Cell
 from ionic.errors import SimulationError

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.special import airy
 
 from asymptotics.conversion import h_min, h_sldn, h_star
-from asymptotics.fold import OMEGA, delay, fold
-from asymptotics.limit import LimitMap, fast_phase, plateau_v
+from asymptotics.maps.fold import OMEGA, delay, fold
+from asymptotics.maps.limit import LimitMap, fast_phase, plateau_v
 from ionic.arrays import Floats, Records
 from ionic.cell import Cell, psi
 from ionic.errors import SimulationError

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from asymptotics.plots._style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 from ionic.arrays import Floats
-from ionic.rhythms import Rhythm
+from ionic.periodic.rhythms import Rhythm
 from ionic.table import unit_of
 
 Plane = Mapping[str, NDArray[Any]]

@@ -1,4 +1,4 @@
-"""The paper's open questions, from the tables of asymptotics.open_questions."""
+"""The paper's open questions, from the tables of asymptotics.validation.open_questions."""
 
 import numpy as np
 from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from asymptotics.ladder import LADDERS
-from asymptotics.orders import CORRECTED_ORDER
+from asymptotics.accuracy.ladder import LADDERS
+from asymptotics.accuracy.orders import CORRECTED_ORDER
 from asymptotics.plots._style import BLACK, BLUE, GREY, VERMILION
 from asymptotics.plots._waveforms import DELTA_COLORS, by, delta_label
 from asymptotics.plots.compare import draw_beats, draw_errors

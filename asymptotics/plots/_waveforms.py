@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from asymptotics.fold import OMEGA
+from asymptotics.maps.fold import OMEGA
 from asymptotics.plots._axes import log_axis
 from asymptotics.plots._style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, model_style
 from asymptotics.results import Result

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
-from asymptotics.orders import CORRECTED_ORDER, ODE_ACCURACY
+from asymptotics.accuracy.orders import CORRECTED_ORDER, ODE_ACCURACY
 from asymptotics.plots._axes import say_if_empty
 from asymptotics.plots._style import GREY, PALETTE, TWO_COLUMNS, letter_panels, new_figure
 from asymptotics.results import Result

@@ -12,10 +12,10 @@ from asymptotics.setup import Resolved, Setup, resolve_many
 from ionic.arrays import Floats, Records
 from ionic.beats import Flag
 from ionic.model import Model, Population
-from ionic.orbits import find_orbits, multiplier_columns
-from ionic.rhythms import MAX_PERIOD, RESOLUTION, Codes, Rhythm, classify
+from ionic.periodic.orbits import find_orbits, multiplier_columns
+from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Codes, Rhythm, classify
+from ionic.periodic.settling import settle
 from ionic.schedule import MAX_INTERVAL
-from ionic.settling import settle
 from ionic.status import Status
 
 BEATS, SUMMARIES, ORBITS = "beats", "summaries", "orbits"

@@ -12,7 +12,7 @@ from asymptotics.sweeps.layout import UNFINISHED
 from asymptotics.sweeps.spec import values_in
 from asymptotics.sweeps.tiling import Block, size_of, tiling_of
 from ionic.errors import InputError
-from ionic.rhythms import Rhythm, rhythm_name
+from ionic.periodic.rhythms import Rhythm, rhythm_name
 from ionic.status import Status
 from ionic.table import Table
 

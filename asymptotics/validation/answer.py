@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asymptotics.budget import PARTS
-from asymptotics.ladder import LADDERS
-from asymptotics.orders import ORDER_TOLERANCE, Outcome
+from asymptotics.accuracy.budget import PARTS
+from asymptotics.accuracy.ladder import LADDERS
+from asymptotics.accuracy.orders import ORDER_TOLERANCE, Outcome
 from asymptotics.results import Result
 from asymptotics.validation.checks import span
 from ionic.cell import SHAPES

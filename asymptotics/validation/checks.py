@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asymptotics.orders import Outcome
+from asymptotics.accuracy.orders import Outcome
 from ionic.arrays import Floats
 from ionic.cell import Cell
 from ionic.table import Table

@@ -13,12 +13,12 @@ from asymptotics.validation.trial import TOLERANCE, Finding, Trial, Verdict, jud
 from ionic.arrays import Floats
 from ionic.errors import InputError
 from ionic.ode import ODE
-from ionic.orbits import find_orbits
+from ionic.periodic.orbits import find_orbits
 from ionic.schedule import MAX_INTERVAL
 from mapping.paper import PaperMap
-from mapping.premature import global_s2, refractory_limit, respond_to_each
-from mapping.slopes import copies
-from mapping.transients import fit_transient
+from mapping.protocols.premature import global_s2, refractory_limit, respond_to_each
+from mapping.protocols.slopes import copies
+from mapping.protocols.transients import fit_transient
 
 _STEEP, _SHALLOW = 3.0, (0.25, 0.75)  # "3 or even greater", and "on the order of 0.5"
 _APART = 1.0  # ms: curves that come no farther apart than this are one curve

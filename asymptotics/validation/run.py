@@ -5,10 +5,10 @@ import logging
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.budget import checked_bcls, checked_map, finest_ode, model_settings
+from asymptotics.accuracy.budget import checked_bcls, checked_map, finest_ode, model_settings
+from asymptotics.accuracy.ladder import usual_bcls
+from asymptotics.accuracy.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
 from asymptotics.conversion import default_cell
-from asymptotics.ladder import usual_bcls
-from asymptotics.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
 from asymptotics.results import Result
 from asymptotics.validation.checks import Subject
 from asymptotics.validation.sections import sections_of

@@ -14,10 +14,10 @@ from ionic.beats import BeatTable, Flag
 from ionic.cell import Cell
 from ionic.model import Model, Population, beat_table
 from ionic.ode import ODE
-from ionic.orbits import Orbits, find_orbits
+from ionic.periodic.orbits import Orbits, find_orbits
 from ionic.schedule import Schedule
 from mapping.paper import PaperMap
-from mapping.slopes import Slopes, copies, steady_slopes
+from mapping.protocols.slopes import Slopes, copies, steady_slopes
 
 TOLERANCE = 0.1  # what "about" and "near" are taken to mean
 # The paper's experiment runs from BCL 1000 down. A cell with longer beats starts at a multiple of that.

@@ -11,8 +11,8 @@ from ionic.arrays import Floats
 from ionic.beats import BeatTable, Flag
 from ionic.errors import InputError
 from ionic.table import Table
-from mapping.analysis import Portrait, analyse_portrait
 from mapping.fitting.points import checked_points
+from mapping.protocols.analysis import Portrait, analyse_portrait
 
 MAX_BEATS, MAX_RUNS = 50_000, 100
 # What became of each beat. The S1 beat before an S2 point is there for its memory alone.

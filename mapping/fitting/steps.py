@@ -10,11 +10,11 @@ from scipy.optimize import least_squares
 
 from ionic.arrays import Floats
 from ionic.table import Table
-from mapping.analysis import dynamic_slope
 from mapping.fitting.features import s12_slopes, steady_beats
 from mapping.fitting.observations import Data
 from mapping.fitting.uniqueness import WIDEST, covariance, critical, eigen_rows
 from mapping.paper import TABLE_1, PaperMap
+from mapping.protocols.analysis import dynamic_slope
 
 # Without memory the last three have no effect. The large beta lets the map have a cell.
 NO_MEMORY = {"epsilon": 0.0, "beta": 100.0, "tau_sclose": TABLE_1.tau_sclose, "tau_pump": TABLE_1.tau_pump}

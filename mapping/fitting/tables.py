@@ -15,7 +15,7 @@ from ionic.table import Table
 from mapping.fitting.columns import Values, find_columns
 from mapping.fitting.points import PROTOCOLS, averaged, checked_points
 from mapping.fitting.runs import runs_of
-from mapping.segments import MIN_BEATS
+from mapping.protocols.segments import MIN_BEATS
 
 BEATS, _BOTH = "beats", "both"
 _SPELLINGS = {"dynamic": "dyn.*|steady.*|ss|s1|s1s1", "s1s2": "s1s2.*|s2|extrastimulus|standard"}

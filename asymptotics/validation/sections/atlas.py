@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from asymptotics.budget import budget_of, orbits_of
-from asymptotics.corrected import CorrectedMap
-from asymptotics.ladder import fast_cells, fast_deltas
-from asymptotics.orders import Outcome
+from asymptotics.accuracy.budget import budget_of, orbits_of
+from asymptotics.accuracy.ladder import fast_cells, fast_deltas
+from asymptotics.accuracy.orders import Outcome
+from asymptotics.maps.corrected import CorrectedMap
 from asymptotics.plots._atlas import CAUSES, MAPS, atlas_figure, percent_error
 from asymptotics.results import Result
 from asymptotics.validation.answer import MAP_TITLES, listed

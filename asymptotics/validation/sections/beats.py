@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from asymptotics import predictions
-from asymptotics.budget import finest_ode
-from asymptotics.comparison import compare, maps_beside
-from asymptotics.ladder import fast_cells, fast_deltas, fast_rungs
-from asymptotics.limit import LimitMap
-from asymptotics.orders import RATES_UNITS, Outcome, Rungs, judge
+from asymptotics.accuracy import predictions
+from asymptotics.accuracy.budget import finest_ode
+from asymptotics.accuracy.comparison import compare, maps_beside
+from asymptotics.accuracy.ladder import fast_cells, fast_deltas, fast_rungs
+from asymptotics.accuracy.orders import RATES_UNITS, Outcome, Rungs, judge
+from asymptotics.maps.limit import LimitMap
 from asymptotics.plots.compare import beats_figure
 from asymptotics.results import Result
 from asymptotics.validation.checks import Check, Findings, Subject

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asymptotics.budget import error_budget, finest_ode, paper_orbits, steady_apd
-from asymptotics.orders import Outcome
+from asymptotics.accuracy.budget import error_budget, finest_ode, paper_orbits, steady_apd
+from asymptotics.accuracy.orders import Outcome
 from asymptotics.plots.budget import budget_figure
 from asymptotics.validation.checks import Check, Findings, Subject
 from ionic.parameters import to_records

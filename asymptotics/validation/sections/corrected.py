@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from asymptotics.budget import orbits_of, steady_apd
+from asymptotics.accuracy.budget import orbits_of, steady_apd
+from asymptotics.accuracy.costs import cost_of_one
+from asymptotics.accuracy.orders import Outcome
 from asymptotics.conversion import DEFAULT_TAU_OUT, default_cell
-from asymptotics.corrected import CorrectedMap
-from asymptotics.costs import cost_of_one
-from asymptotics.limit import LimitMap
-from asymptotics.orders import Outcome
+from asymptotics.maps.corrected import CorrectedMap
+from asymptotics.maps.limit import LimitMap
 from asymptotics.plots._accuracy import accuracy_figure
 from asymptotics.validation.checks import Check, Findings, Subject
 from asymptotics.validation.sections.regimes import REGIMES

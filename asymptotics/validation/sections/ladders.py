@@ -1,7 +1,7 @@
 """Whether each error vanishes at the predicted rate, with the predicted coefficient."""
 
-from asymptotics.ladder import ladders
-from asymptotics.orders import CORRECTED_ORDER
+from asymptotics.accuracy.ladder import ladders
+from asymptotics.accuracy.orders import CORRECTED_ORDER
 from asymptotics.plots.ladders import ladders_figure
 from asymptotics.validation.checks import Findings, Subject, check_of_rates
 from ionic.cell import SHAPES

@@ -4,12 +4,12 @@ import contextlib
 
 import numpy as np
 
-from asymptotics.comparison import maps_beside
+from asymptotics.accuracy.comparison import maps_beside
 from asymptotics.conversion import cell_to_map, default_cell
-from asymptotics.limit import LimitMap
-from asymptotics.open_questions import di_bounds, multipliers, onsets, time_constants
+from asymptotics.maps.limit import LimitMap
 from asymptotics.plots._outlook import outlook_figure
 from asymptotics.validation.checks import Check, Findings, Subject, span
+from asymptotics.validation.open_questions import di_bounds, multipliers, onsets, time_constants
 from ionic.errors import SimulationError
 from ionic.model import Model
 from ionic.ode import ODE

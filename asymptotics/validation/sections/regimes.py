@@ -5,20 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asymptotics.budget import finest_ode
-from asymptotics.comparison import maps_beside
+from asymptotics.accuracy.budget import finest_ode
+from asymptotics.accuracy.comparison import maps_beside
+from asymptotics.accuracy.ladder import fast_cells, fast_deltas, ladders
+from asymptotics.accuracy.orders import FAST_ORDERS, ORDER_TOLERANCE, RATES_UNITS, local_order
 from asymptotics.conversion import cell_to_map, default_cell
-from asymptotics.ladder import fast_cells, fast_deltas, ladders
-from asymptotics.orders import FAST_ORDERS, ORDER_TOLERANCE, RATES_UNITS, local_order
 from asymptotics.plots._regimes import regimes_figure
 from asymptotics.validation.checks import Check, Findings, Subject, check_of_rates
 from ionic.arrays import Floats
 from ionic.cell import MITCHELL_SCHAEFFER, Cell
 from ionic.model import Population
-from ionic.orbits import find_orbits
 from ionic.parameters import to_records
-from ionic.rhythms import rhythm_name
-from ionic.settling import settle
+from ionic.periodic.orbits import find_orbits
+from ionic.periodic.rhythms import rhythm_name
+from ionic.periodic.settling import settle
 from ionic.table import Table
 
 TITLE = "Other regimes"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics import predictions
-from asymptotics.budget import (
+from asymptotics.accuracy import predictions
+from asymptotics.accuracy.budget import (
     checked_bcls,
     checked_map,
     finest_ode,
@@ -16,15 +16,15 @@ from asymptotics.budget import (
     paper_orbits,
     tested_apd,
 )
+from asymptotics.accuracy.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, Rungs, judge
 from asymptotics.conversion import DEFAULT_TAU_OUT, default_cell, h_sldn
-from asymptotics.corrected import CorrectedMap
-from asymptotics.limit import LimitMap
-from asymptotics.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, Rungs, judge
+from asymptotics.maps.corrected import CorrectedMap
+from asymptotics.maps.limit import LimitMap
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import FAST_TIMES, SHAPES, Cell
-from ionic.orbits import Orbits
 from ionic.parameters import to_records
+from ionic.periodic.orbits import Orbits
 from ionic.status import Status
 from ionic.table import Table
 from mapping.paper import PaperMap

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from asymptotics.conversion import h_sldn
-from asymptotics.layer import Quadratic, advance, fall_time, inward_line, next_kink, transit
-from asymptotics.limit import charge_share
+from asymptotics.maps.layer import Quadratic, advance, fall_time, inward_line, next_kink, transit
+from asymptotics.maps.limit import charge_share
 from ionic.arrays import Records
 from ionic.cell import CHARGE_END, CHARGE_START, s
 from ionic.compiling import inlined

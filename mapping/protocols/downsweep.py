@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ionic.beats import BeatTable, Flag
-from ionic.bifurcations import SHORTEST_BCL
 from ionic.errors import InputError, SimulationError, as_count, as_number, as_positive
 from ionic.model import Model
-from ionic.orbits import Orbit
+from ionic.periodic.bifurcations import SHORTEST_BCL
+from ionic.periodic.orbits import Orbit
 from ionic.schedule import MAX_INTERVAL, Schedule
 from ionic.status import Status
-from mapping.analysis import ALTERNANS_MS, alternates
-from mapping.segments import MIN_BEATS
+from mapping.protocols.analysis import ALTERNANS_MS, alternates
+from mapping.protocols.segments import MIN_BEATS
 
 MAX_BCLS, MAX_BEATS = 1000, 2_000_000
 FINEST = 0.01  # no step or perturbation is smaller, in ms

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from asymptotics.models import start_state
-from asymptotics.overlays import stacked
+from asymptotics.protocols.overlays import stacked
 from ionic.arrays import Floats
 from ionic.model import Model
-from ionic.orbits import find_orbits
+from ionic.periodic.orbits import find_orbits
 from ionic.schedule import MAX_INTERVAL
 from ionic.table import Table
-from mapping.premature import refractory_limit
-from mapping.slopes import copies, respond_to_s2, steady_slopes
+from mapping.protocols.premature import refractory_limit
+from mapping.protocols.slopes import copies, respond_to_s2, steady_slopes
 
 _ONSET_POINTS, _ONSET_ROUNDS = 9, 2
 

@@ -3,7 +3,7 @@
 import math
 
 from asymptotics.conversion import h_min
-from asymptotics.layer import inward_line
+from asymptotics.maps.layer import inward_line
 from ionic.arrays import Records
 from ionic.cell import s
 from ionic.compiling import inlined

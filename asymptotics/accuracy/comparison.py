@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from asymptotics.budget import checked_map
-from asymptotics.corrected import CorrectedMap
-from asymptotics.limit import LimitMap
+from asymptotics.accuracy.budget import checked_map
+from asymptotics.maps.corrected import CorrectedMap
+from asymptotics.maps.limit import LimitMap
 from asymptotics.models import start_state
 from asymptotics.results import Result
 from ionic.arrays import Floats

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.budget import checked_map
-from asymptotics.comparison import maps_beside
+from asymptotics.accuracy.budget import checked_map
+from asymptotics.accuracy.comparison import maps_beside
 from asymptotics.models import start_state
 from asymptotics.results import Result
 from ionic.beats import BeatTable

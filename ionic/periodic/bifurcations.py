@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ionic.arrays import Floats
 from ionic.model import Population
-from ionic.orbits import find_orbits
-from ionic.rhythms import Rhythm
-from ionic.settling import Settled, settle
+from ionic.periodic.orbits import find_orbits
+from ionic.periodic.rhythms import Rhythm
+from ionic.periodic.settling import Settled, settle
 from ionic.status import Status
 
 LONGEST_BCL, SHORTEST_BCL = 1e5, 10.0

@@ -10,8 +10,8 @@ from ionic.arrays import Floats
 from ionic.beats import Flag
 from ionic.errors import SimulationError, as_positive
 from ionic.model import Model, Population
+from ionic.periodic.shooting import solve_cycles
 from ionic.schedule import MAX_INTERVAL, Schedule
-from ionic.shooting import solve_cycles
 from ionic.status import Status
 
 # Enough to halve the bracket down to rounding, which the paper's G needs near its logarithmic end.

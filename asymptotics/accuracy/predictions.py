@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asymptotics.conversion import h_min, h_sldn, h_star
-from asymptotics.fold import OMEGA, fold
+from asymptotics.maps.fold import OMEGA, fold
 from ionic.arrays import Floats, Records
 from ionic.cell import TENT
-from ionic.orbits import Orbits
+from ionic.periodic.orbits import Orbits
 
 
 class End(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from asymptotics.conversion import h_min, h_sldn, h_star
-from asymptotics.fold import delay
-from asymptotics.layer import fall_time
-from asymptotics.limit import LimitMap, fast_phase, plateau, plateau_v, wait_for_stimulus
-from asymptotics.upstroke import Rise, rise
+from asymptotics.maps.fold import delay
+from asymptotics.maps.layer import fall_time
+from asymptotics.maps.limit import LimitMap, fast_phase, plateau, plateau_v, wait_for_stimulus
+from asymptotics.maps.upstroke import Rise, rise
 from ionic.arrays import Floats, Records
 from ionic.batch import Batch
 from ionic.cell import CHARGE_END

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from asymptotics.overlays import checked_models, listed, stacked
-from asymptotics.restitution_curves import steady_table
+from asymptotics.protocols.overlays import checked_models, listed, stacked
+from asymptotics.protocols.restitution_curves import steady_table
 from asymptotics.results import Result
 from ionic.beats import BeatTable
 from ionic.errors import InputError, SimulationError
 from ionic.model import Model
 from ionic.table import Table
-from mapping.analysis import Portrait, analyse_portrait
-from mapping.downsweep import FINEST, Downsweep, run_downsweep
+from mapping.protocols.analysis import Portrait, analyse_portrait
+from mapping.protocols.downsweep import FINEST, Downsweep, run_downsweep
 
 RECORDING = "recording"
 _MEASURES = ("bcl", "apd", "di", "s_dyn", "s12", "tau")

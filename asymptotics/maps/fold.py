@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from asymptotics.conversion import h_min
-from asymptotics.flat import slide
-from asymptotics.layer import fall_time
+from asymptotics.maps.flat import slide
+from asymptotics.maps.layer import fall_time
 from ionic.arrays import Real, Records
 from ionic.cell import TENT, s
 from ionic.compiling import inlined

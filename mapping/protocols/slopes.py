@@ -8,7 +8,7 @@ from ionic.arrays import Floats
 from ionic.beats import Flag
 from ionic.errors import SimulationError
 from ionic.model import Model, Population
-from ionic.orbits import Orbits, find_orbits
+from ionic.periodic.orbits import Orbits, find_orbits
 from ionic.schedule import MAX_INTERVAL
 from ionic.status import Status
 from mapping.paper import PaperMap

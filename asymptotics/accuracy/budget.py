@@ -7,16 +7,16 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize.elementwise import find_root
 
 from asymptotics.conversion import cell_to_map, default_cell, h_min, h_sldn, maps_of
-from asymptotics.corrected import CorrectedMap
-from asymptotics.limit import LimitMap
+from asymptotics.maps.corrected import CorrectedMap
+from asymptotics.maps.limit import LimitMap
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import Cell
 from ionic.errors import InputError, as_count, as_positive
 from ionic.model import Model, Population
 from ionic.ode import ODE, TIGHTEST_TOLERANCE
-from ionic.orbits import Orbits, find_orbits
 from ionic.parameters import to_records
+from ionic.periodic.orbits import Orbits, find_orbits
 from ionic.schedule import Schedule
 from ionic.status import Status
 from ionic.table import Table

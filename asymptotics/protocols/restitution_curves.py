@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.overlays import checked_bcls, checked_models, listed, stacked, status_names
+from asymptotics.protocols.overlays import checked_bcls, checked_models, listed, stacked, status_names
 from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.errors import InputError, as_count, as_positive
 from ionic.model import Model
 from ionic.status import Status
 from ionic.table import Table
-from mapping.premature import global_s2, refractory_limit, respond_to_each
-from mapping.slopes import copies, local_slope, steady_slopes
+from mapping.protocols.premature import global_s2, refractory_limit, respond_to_each
+from mapping.protocols.slopes import copies, local_slope, steady_slopes
 
 USUAL_BCLS = np.arange(1000.0, 99.0, -25.0)
 MAX_S2 = 200_000  # for each model

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
-from asymptotics.overlays import checked_bcls, checked_models, listed, status_names
+from asymptotics.protocols.overlays import checked_bcls, checked_models, listed, status_names
 from asymptotics.results import Result
 from ionic.arrays import Floats
-from ionic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
 from ionic.compiling import thread_count
 from ionic.model import Model, Population
-from ionic.orbits import find_orbits, multiplier_columns
-from ionic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
-from ionic.settling import MAX_STIMULI, Settled, settle
+from ionic.periodic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
+from ionic.periodic.orbits import find_orbits, multiplier_columns
+from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
+from ionic.periodic.settling import MAX_STIMULI, Settled, settle
 from ionic.status import Status
 from ionic.table import Table
 

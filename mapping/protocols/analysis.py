@@ -11,9 +11,9 @@ from ionic.beats import BeatTable
 from ionic.errors import InputError, as_count, as_positive
 from ionic.schedule import MAX_STIMULI
 from ionic.table import Table
-from mapping.segments import MIN_BEATS, Segment, cycle_lengths, estimate_jitter, find_segments
-from mapping.slopes import per_di
-from mapping.transients import NO_TRANSIENT, fit_transient
+from mapping.protocols.segments import MIN_BEATS, Segment, cycle_lengths, estimate_jitter, find_segments
+from mapping.protocols.slopes import per_di
+from mapping.protocols.transients import NO_TRANSIENT, fit_transient
 
 # An alternation smaller than this many ms, or than this many standard errors, still counts as 1:1.
 ALTERNANS_MS, _ALTERNANS_ERRORS = 1.0, 4.0

@@ -9,7 +9,7 @@ from ionic.arrays import Floats
 from ionic.batch import Batch
 from ionic.beats import Flag
 from ionic.model import Population
-from ionic.rhythms import (
+from ionic.periodic.rhythms import (
     MAX_PERIOD,
     RESOLUTION,
     Codes,
@@ -19,8 +19,8 @@ from ionic.rhythms import (
     find_periods,
     rhythm_code,
 )
+from ionic.periodic.shooting import Rows, solve_cycles
 from ionic.schedule import MAX_INTERVAL
-from ionic.shooting import Rows, solve_cycles
 from ionic.status import Status
 
 # The stimuli between attempts to solve for the orbit.

@@ -1,0 +1,1 @@
+"""How far the maps are from the ODE, why, and at what cost."""

@@ -1,0 +1,1 @@
+"""The jobs that run a protocol on several models, side by side."""

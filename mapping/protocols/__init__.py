@@ -1,0 +1,1 @@
+"""Restitution protocols for any model, and the slopes and portraits that they give."""
