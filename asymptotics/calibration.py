@@ -39,14 +39,14 @@ def calibrate(
     paper_map: PaperMap,
     *,
     tau_out: float = DEFAULT_TAU_OUT,
-    bcls: Sequence[float] = DEFAULT_BCLS,
+    bcl: float | Sequence[float] = DEFAULT_BCLS,
     perturbation: float = 50.0,
     within: float = DEFAULT_WITHIN,
     **choices: float | str,
 ) -> Result:
     """The cell nearest to the map's plain inverse whose ODE gives the map's APDs `within` so many ms RMS.
 
-    The APDs are the steady ones at `bcls`, and those of S2 beats up to `perturbation` ms early and late.
+    The APDs are the steady ones at `bcl`, and those of S2 beats up to `perturbation` ms early and late.
     `choices` are those of `map_to_cell`. If no cell gets that close, the result is the closest one found.
     Its parameters are in settings["models"]["ode"].
     """
@@ -54,9 +54,9 @@ def calibrate(
         raise InputError("calibrate takes a PaperMap, such as TABLE_1 or the map of a fit")
     require_known("choice", choices, FREE_CHOICES)
     within, perturbation = as_positive("within", within), as_positive("perturbation", perturbation)
-    as_count("the number of BCLs", np.size(bcls), MAX_BCLS)
-    bcl = np.unique([as_positive("bcl", value) for value in np.ravel(bcls).tolist()])
-    target = _Target(paper_map, bcl, perturbation)
+    as_count("the number of BCLs", np.size(bcl), MAX_BCLS)
+    bcls = np.unique([as_positive("bcl", value) for value in np.ravel(bcl).tolist()])
+    target = _Target(paper_map, bcls, perturbation)
     has_inverse = not cells_of(to_records(paper_map), FREE_CHOICES)[1][0]
     origin = map_to_cell(paper_map if has_inverse else _stand_in(paper_map, target), tau_out, **choices)
     cell = _nearest(target, origin, within)
@@ -71,7 +71,7 @@ def calibrate(
         "rms_before": _rms(before - target.apd),
         "rms": _rms(after - target.apd),
         "has_inverse": has_inverse,
-        "dropped_bcls": np.setdiff1d(bcl, target.bcl),
+        "dropped_bcls": np.setdiff1d(bcls, target.bcl),
     }
     beats = {**target.table, "before": before, "after": after}
     tables = {"parameters": _changes(origin, cell), "beats": Table(beats, dict.fromkeys(beats, "ms"))}

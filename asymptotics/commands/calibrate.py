@@ -58,7 +58,7 @@ def command(
     choices |= {name: delta * choices[name] for name in FAST_TIMES if name in choices}
     paper_map = Setup(stored | given).paper_map()
     result = calibrate(
-        paper_map, bcls=bcls or DEFAULT_BCLS, perturbation=perturbation, within=within, **choices
+        paper_map, bcl=bcls or DEFAULT_BCLS, perturbation=perturbation, within=within, **choices
     )
     output.deliver(result, summary(result), [result["parameters"]], remarks(result))
 

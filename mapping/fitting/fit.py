@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import fdtri
@@ -40,7 +41,8 @@ _PULL = 3.0
 _LEAST_SPREAD, _LONGEST_APD = 0.01, 20_000.0  # ms
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Fit:
     """The fitted `map`, the `rms` of its APDs' residuals in ms, and the `tables` of docs/fitting.md.
 
     `combinations` has the products and ratios that are known although their factors are `undetermined`.
@@ -183,4 +185,11 @@ def _fit(
 ) -> Fit:
     parameters = tables["parameters"]
     undetermined = tuple(parameters["name"][parameters["status"] == UNDETERMINED].tolist())
-    return Fit(PaperMap(**values), best.rms, undetermined, known, earlier, tables)
+    return Fit(
+        map=PaperMap(**values),
+        rms=best.rms,
+        undetermined=undetermined,
+        combinations=known,
+        earlier=earlier,
+        tables=tables,
+    )
