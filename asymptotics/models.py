@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from asymptotics.maps.corrected import CorrectedMap
 from asymptotics.maps.limit import LimitMap
@@ -25,6 +26,11 @@ def make_model(name: str, setup: Setup, tolerance: float = DEFAULT_TOLERANCE) ->
     if name == "paper":
         return setup.paper_map()
     return LimitMap(setup.cell()) if name == "limit" else CorrectedMap(setup.cell())
+
+
+def model_settings(*models: Model | None) -> dict[str, dict[str, Any]]:
+    """What a result keeps under settings["models"]. None stands for a map that the cell does not have."""
+    return {model.name: model.as_dict() for model in models if model}
 
 
 def start_state(model: Model, state: Sequence[float] | None) -> Sequence[float] | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from asymptotics.models import start_state
+from asymptotics.models import model_settings, start_state
 from asymptotics.results import Result
 from ionic.errors import InputError
 from ionic.model import Model
@@ -27,4 +27,4 @@ def trace(model: Model, schedule: Schedule, state: Sequence[float] | None, dt: f
 
 
 def _settings(model: Model, schedule: Schedule, state: Sequence[float] | None) -> dict[str, Any]:
-    return {"models": {model.name: model.as_dict()}, "intervals": schedule.intervals, "state": state}
+    return {"models": model_settings(model), "intervals": schedule.intervals, "state": state}

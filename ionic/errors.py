@@ -4,6 +4,10 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # `--help` imports this module, and must not load NumPy
+    from ionic.status import Status
 
 
 class RestitutionError(Exception):
@@ -15,7 +19,14 @@ class InputError(RestitutionError, ValueError):
 
 
 class SimulationError(RestitutionError, RuntimeError):
-    """Valid input for which a computation reached no answer."""
+    """Valid input for which a computation reached no answer.
+
+    `status` says how a model's run or its search for an orbit ended, and is None for any other cause.
+    """
+
+    def __init__(self, message: str, *, status: "Status | None" = None) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 def require_known(what: str, names: Iterable[str], known: Iterable[str]) -> None:

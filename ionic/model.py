@@ -101,6 +101,10 @@ class Population:
         """The members at `rows`, which may repeat."""
         return Population(self.model, self.records[rows], self.threads)
 
+    def copies(self, count: int) -> "Population":
+        """`count` members that are all the first."""
+        return self.take(np.zeros(count, int))
+
     def precise(self) -> "Population":
         return Population(self.model._precise(), self.records, self.threads)
 
@@ -146,7 +150,8 @@ def raise_on_failure(model: Model, schedule: Schedule, batch: Batch) -> None:
         state = ", ".join(f"{n} = {x:g}" for n, x in zip(model.state_names, batch.states[0, -1], strict=True))
         raise SimulationError(
             f"the {model.name} model stopped after stimulus {row + 1} (t = {schedule.times[row]:g} ms) "
-            f"at {state}: {status.message}"
+            f"at {state}: {status.message}",
+            status=status,
         )
 
 

@@ -9,6 +9,7 @@ from ionic.arrays import Floats, frozen
 from ionic.errors import InputError, as_count, as_positive
 
 MAX_STIMULI = 10_000_000
+MAX_BCLS = 10_000
 # Up to here a time within an interval is resolved to 1e-7 ms.
 MAX_INTERVAL = 1e9
 
@@ -20,11 +21,8 @@ class Schedule:
     intervals: Floats
 
     def __init__(self, intervals: ArrayLike) -> None:
-        try:
-            values = np.asarray(intervals)
-        except ValueError:
-            values = np.array(None)
-        if values.ndim != 1 or values.dtype.kind not in "iuf":
+        values = _numbers(intervals)
+        if values is None or values.ndim != 1:
             raise InputError("intervals must be a flat list of numbers, in ms")
         as_count("the number of intervals", len(values), MAX_STIMULI)
         wrong = np.flatnonzero(~((values > 0) & (values <= MAX_INTERVAL)))
@@ -33,7 +31,7 @@ class Schedule:
                 f"interval {wrong[0] + 1} must be positive and at most {MAX_INTERVAL:g} ms, "
                 f"not {values[wrong[0]]:g}"
             )
-        object.__setattr__(self, "intervals", frozen(values.astype(np.float64)))
+        object.__setattr__(self, "intervals", frozen(values))
 
     @classmethod
     def periodic(cls, bcl: float, beats: int) -> "Schedule":
@@ -66,3 +64,24 @@ class Schedule:
 
     def __hash__(self) -> int:
         return hash(self.intervals.tobytes())
+
+
+def checked_bcls(bcl: ArrayLike, name: str = "bcl", most: int = MAX_BCLS) -> Floats:
+    """One BCL, or a list of up to `most`, as an array."""
+    values = _numbers(bcl)
+    if values is None or values.ndim > 1:
+        raise InputError(f"{name} must be a number or a flat list of numbers, in ms")
+    values = np.atleast_1d(values)
+    as_count(f"the number of {name.upper()}s", len(values), most)
+    if (wrong := values[~((values > 0) & (values <= MAX_INTERVAL))]).size:
+        raise InputError(f"{name} must be positive and at most {MAX_INTERVAL:g} ms, not {wrong[0]:g}")
+    return values
+
+
+def _numbers(given: ArrayLike) -> Floats | None:
+    """A copy as floats, or None for text, booleans and ragged lists."""
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        return None
+    return values.astype(np.float64) if values.dtype.kind in "iuf" else None

@@ -2,6 +2,9 @@
 
 from enum import IntEnum
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 class Status(IntEnum):
     """The outcome for one member of a batch. The numbers are stored in files and never change."""
@@ -30,3 +33,8 @@ _MESSAGES = {
     Status.NO_ORBIT: "there is no 1:1 orbit at this BCL; try a longer one, or a stronger stimulus",
     Status.NOT_CONVERGED: "the search for a periodic orbit did not converge; pace the model instead",
 }
+
+
+def status_names(codes: NDArray[np.int8]) -> NDArray[np.str_]:
+    """Statuses as tables hold them."""
+    return np.array([Status(code).name.lower() for code in codes])

@@ -1,6 +1,6 @@
 """Columns with units: what analyses return, files store and commands print."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,17 @@ class Table(Mapping[str, NDArray[Any]]):
         if cut:
             lines.insert(1 + most // 2, f"... {self.rows - len(shown):,} more rows ...")
         return "\n".join(lines)
+
+
+def stacked(parts: Sequence[Mapping[str, Any]], units: Mapping[str, str] | None = None) -> Table:
+    """The rows of parts that have the same columns. A single value stands for a whole column of its part.
+
+    Tables keep their units, unless `units` is given.
+    """
+    if units is None and isinstance(parts[0], Table):
+        units = parts[0].units
+    filled = [dict(zip(part, np.broadcast_arrays(*part.values()), strict=True)) for part in parts]
+    return Table({name: np.concatenate([part[name] for part in filled]) for name in parts[0]}, units)
 
 
 def format_value(value: object, unit: str = "1") -> str:

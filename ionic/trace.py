@@ -18,4 +18,5 @@ class Trace:
     beats: BeatTable
 
     def to_table(self) -> Table:
+        """The samples, with the columns time, v, h and c."""
         return Table({"time": self.time, "v": self.v, "h": self.h, "c": self.c})

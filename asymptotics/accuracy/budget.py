@@ -9,16 +9,17 @@ from scipy.optimize.elementwise import find_root
 from asymptotics.conversion import cell_to_map, default_cell, h_min, h_sldn, maps_of
 from asymptotics.maps.corrected import CorrectedMap
 from asymptotics.maps.limit import LimitMap
+from asymptotics.models import model_settings
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import Cell
-from ionic.errors import InputError, as_count, as_positive
+from ionic.errors import InputError
 from ionic.model import Model, Population
 from ionic.ode import ODE, TIGHTEST_TOLERANCE
 from ionic.parameters import to_records
 from ionic.periodic.orbits import Orbits, find_orbits
-from ionic.schedule import Schedule
-from ionic.status import Status
+from ionic.schedule import checked_bcls
+from ionic.status import status_names
 from ionic.table import Table
 from mapping.paper import TABLE_1, PaperMap
 
@@ -71,7 +72,7 @@ def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = Non
     `paper_map` takes the place of the cell's own map. The part `mismatch` is what that changes.
     """
     given = checked_map(cell, paper_map)
-    bcls = checked_bcls(bcl)
+    bcls = checked_bcls(bcl, most=MAX_BCLS)
     cells = to_records(cell).repeat(len(bcls))
     budget = budget_of(cells, bcls)
     paper = tested_apd(given, bcls)
@@ -86,7 +87,7 @@ def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = Non
         "drift": budget.drift,
         "mismatch": budget.paper.apd - paper,
     }
-    status = [Status(code).name.lower() for code in budget.ode.status]
+    status = status_names(budget.ode.status)
     table = Table(
         {"bcl": bcls, **times, "stable": budget.ode.stable, "status": status}, dict.fromkeys(times, "ms")
     )
@@ -125,7 +126,7 @@ def paper_orbits(cells: Records, bcl: Floats, threads: int = 1) -> Orbits:
 
 def steady_apd(model: Model, bcl: Floats) -> Floats:
     """The APD of one model's 1:1 orbit at each `bcl`, and NaN where it has none."""
-    return find_orbits(Population(model).take(np.zeros(len(bcl), int)), bcl).apd
+    return find_orbits(Population(model).copies(len(bcl)), bcl).apd
 
 
 def tested_apd(paper_map: PaperMap | None, bcl: Floats) -> Floats:
@@ -160,13 +161,3 @@ def checked_map(cell: Cell, paper_map: PaperMap | None) -> PaperMap | None:
     if not isinstance(paper_map, PaperMap | None):
         raise InputError("paper_map must be a PaperMap, such as cell_to_map(cell).replace(alpha=1)")
     return cell_to_map(cell) if paper_map is None and h_sldn(cell) < 1 else paper_map
-
-
-def checked_bcls(bcl: ArrayLike) -> Floats:
-    values = np.atleast_1d(np.asarray(bcl, dtype=object))
-    as_count("the number of BCLs", len(values), MAX_BCLS)
-    return Schedule([as_positive("bcl", value) for value in values]).intervals
-
-
-def model_settings(ode: ODE, paper_map: PaperMap | None) -> dict[str, dict[str, float | str]]:
-    return {model.name: model.as_dict() for model in (ode, paper_map) if model}

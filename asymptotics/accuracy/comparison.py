@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from asymptotics.accuracy.budget import checked_map
 from asymptotics.maps.corrected import CorrectedMap
 from asymptotics.maps.limit import LimitMap
-from asymptotics.models import start_state
+from asymptotics.models import model_settings, start_state
 from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.beats import BeatTable, Flag
@@ -63,8 +63,7 @@ def compare(
         "summary": Table.from_rows(summary, dict.fromkeys(("mean", "rms", "worst", "worst_at"), "ms")),
         "disagreements": _disagreements(truth, responses),
     }
-    parameters = {model.name: model.as_dict() for model in (ode, *models)}
-    settings = {"models": parameters, "intervals": schedule.intervals, "state": state}
+    settings = {"models": model_settings(ode, *models), "intervals": schedule.intervals, "state": state}
     return Result("compare", found | tables, settings)
 
 
@@ -104,9 +103,11 @@ def _one_step(model: Model, states: Floats, schedule: Schedule) -> _Response:
     apd = np.empty(len(states))
     for first in range(0, len(states), _STIMULI_A_RUN):
         rows = slice(first, first + _STIMULI_A_RUN)
-        batch = Population(model).take(np.zeros(len(states[rows]), int)).run(intervals[rows], states[rows])
+        batch = Population(model).copies(len(states[rows])).run(intervals[rows], states[rows])
         if status := Status(batch.status.max()):
-            raise SimulationError(f"the {model.name} map stopped at a state of the ODE: {status.message}")
+            raise SimulationError(
+                f"the {model.name} map stopped at a state of the ODE: {status.message}", status=status
+            )
         apd[rows] = batch.apd[:, 0]
     return _Response(apd, np.isfinite(apd))
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from asymptotics.accuracy.budget import checked_map
 from asymptotics.accuracy.comparison import maps_beside
-from asymptotics.models import start_state
+from asymptotics.models import model_settings, start_state
 from asymptotics.results import Result
 from ionic.beats import BeatTable
 from ionic.cell import Cell
@@ -49,7 +49,7 @@ def benchmark(cell: Cell, bcl: float = 1000.0, *, tolerances: ArrayLike = TOLERA
         raise InputError(f"the cell gives no whole beat at BCL {bcl:g} ms; raise v_stim or the BCL")
     rows = [_measure(model, schedule, start_state(model, state), truth) for model in (*odes, *maps)]
     settings = {
-        "models": {model.name: model.as_dict() for model in (exact, *maps)},
+        "models": model_settings(exact, *maps),
         "intervals": schedule.intervals,
         "state": state,
         "machine": {"processor": platform.machine(), "lanes": WIDTH},

@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 
 from asymptotics.accuracy import predictions
 from asymptotics.accuracy.budget import (
-    checked_bcls,
+    MAX_BCLS,
     checked_map,
     finest_ode,
     held_orbits,
-    model_settings,
     orbits_of,
     paper_orbits,
     tested_apd,
@@ -20,11 +19,13 @@ from asymptotics.accuracy.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, R
 from asymptotics.conversion import DEFAULT_TAU_OUT, default_cell, h_sldn
 from asymptotics.maps.corrected import CorrectedMap
 from asymptotics.maps.limit import LimitMap
+from asymptotics.models import model_settings
 from asymptotics.results import Result
 from ionic.arrays import Floats, Records
 from ionic.cell import FAST_TIMES, SHAPES, Cell
 from ionic.parameters import to_records
 from ionic.periodic.orbits import Orbits
+from ionic.schedule import checked_bcls
 from ionic.status import Status
 from ionic.table import Table
 from mapping.paper import PaperMap
@@ -69,7 +70,7 @@ def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | N
     errors. `paper_map` takes the place of the cell's own map.
     """
     given = checked_map(cell, paper_map)
-    bcls = usual_bcls(cell) if bcl is None else checked_bcls(bcl)
+    bcls = usual_bcls(cell) if bcl is None else checked_bcls(bcl, most=MAX_BCLS)
     climbs: dict[tuple[str, str], Rungs] = {}
     for shape in SHAPES:
         foot = _foot(cell.replace(shape=shape), given, bcls)

@@ -20,7 +20,7 @@ def bcl_options(default: str, *aliases: str) -> Command:
 def _bcls(bcl: list[float] | None, span: list[float] | None) -> list[float] | None:
     import numpy as np
 
-    from asymptotics.protocols.overlays import MAX_BCLS
+    from ionic.schedule import MAX_BCLS
 
     if span is None:
         return bcl

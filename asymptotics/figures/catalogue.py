@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from asymptotics.accuracy.budget import checked_bcls, checked_map
+from asymptotics.accuracy.budget import checked_map
 from asymptotics.accuracy.ladder import usual_bcls
 from asymptotics.conversion import default_cell
 from asymptotics.figures import paper, sequences, waveforms
 from asymptotics.results import Result
 from ionic.cell import Cell
 from ionic.errors import require_known
+from ionic.schedule import checked_bcls
 
 _USUAL_BCL = 1000.0
 _AT_A_BCL = {

@@ -125,7 +125,8 @@ def _downsweep(start: float, stop: float, step: float, perturbation: float) -> D
 
 def _protocol_of(recording: BeatTable) -> Downsweep:
     """The range of a recording, with its usual step and perturbation. Both tend to shrink towards its end."""
-    bcls, beats = analyse_portrait(recording)
+    measured = analyse_portrait(recording)
+    bcls, beats = measured.bcls, measured.beats
     held = np.unique(bcls["bcl"][bcls["one_to_one"]].round())
     if len(held) < 2:
         raise InputError("the data hold 1:1 at fewer than two BCLs")

@@ -8,13 +8,12 @@ from asymptotics.accuracy.budget import error_budget
 from asymptotics.accuracy.comparison import compare
 from asymptotics.accuracy.ladder import ladders, usual_bcls
 from asymptotics.conversion import cell_to_map, h_sldn
-from asymptotics.figures.waveforms import stacked
 from ionic.arrays import Floats
 from ionic.cell import Cell
 from ionic.errors import SimulationError
 from ionic.ode import ODE
 from ionic.schedule import MAX_INTERVAL, Schedule
-from ionic.table import Table
+from ionic.table import Table, stacked
 from mapping.paper import PaperMap
 
 _DELTAS = (1.0, 0.1, 0.01)

@@ -16,7 +16,7 @@ from ionic.ode import ODE
 from ionic.parameters import to_records
 from ionic.pump import pumped
 from ionic.schedule import Schedule
-from ionic.table import Table
+from ionic.table import Table, stacked
 from ionic.trace import Trace
 
 PHASES = ("upstroke", "fast closing", "slow closing", "fold and drop", "rest")
@@ -73,12 +73,6 @@ def fold_passage(cell: Cell, bcl: float) -> dict[str, Table]:
         ai, ai_slope = airy(-time)[:2]
         x = -ai_slope / ai
     return {"passages": stacked(passages), "inner": Table({"inner_time": time, "inner_x": x})}
-
-
-def stacked(curves: list[dict], units: dict[str, str] | None = None) -> Table:
-    """Curves one below the other. A single number stands for a whole column of its curve."""
-    columns = [np.broadcast_arrays(*curve.values()) for curve in curves]
-    return Table(dict(zip(curves[0], map(np.concatenate, zip(*columns, strict=True)), strict=True)), units)
 
 
 def _passage(cell: Cell, bcl: float) -> dict[str, Floats | float]:

@@ -1,19 +1,18 @@
-"""What the jobs that run several models at several BCLs share: their checks, and their words."""
+"""What the jobs that run several models at several BCLs share: their check, settings and remarks."""
 
 import contextlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
+from asymptotics.models import model_settings
 from ionic.arrays import Floats
-from ionic.errors import InputError, SimulationError, as_count
+from ionic.errors import InputError, SimulationError
 from ionic.model import Model
-from ionic.schedule import MAX_INTERVAL, Schedule
+from ionic.schedule import Schedule
 from ionic.status import Status
 from ionic.table import Table
-
-MAX_BCLS = 10_000
 
 
 def checked_models(models: Model | Sequence[Model], bcls: Floats) -> list[Model]:
@@ -30,29 +29,20 @@ def checked_models(models: Model | Sequence[Model], bcls: Floats) -> list[Model]
     return given
 
 
-def checked_bcls(bcl: ArrayLike, name: str = "bcl") -> Floats:
-    try:
-        values = np.atleast_1d(bcl)
-    except ValueError:
-        values = np.array(None)
-    if values.ndim != 1 or values.dtype.kind not in "iuf":
-        raise InputError(f"{name} must be a number or a flat list of numbers, in ms")
-    as_count(f"the number of {name.upper()}s", len(values), MAX_BCLS)
-    if (wrong := values[~((values > 0) & (values <= MAX_INTERVAL))]).size:
-        raise InputError(f"{name} must be positive and at most {MAX_INTERVAL:g} ms, not {wrong[0]:g}")
-    return values.astype(float)
+def orbit_settings(models: Sequence[Model]) -> dict[str, dict[str, Any]]:
+    """The models' settings as their orbits are solved for, which for the ODE is at a tight tolerance."""
+    return model_settings(*(model._precise() for model in models))
 
 
-def stacked(parts: Sequence[Table]) -> Table:
-    """The rows of tables that have the same columns."""
-    return Table({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, parts[0].units)
+def failures(name: str, own: Table) -> list[str]:
+    """A sentence for each status other than "ok" in the rows of the model `name`."""
+    return [
+        f"{name}, at BCL {listed(own['bcl'][own['status'] == status])}: {Status[status.upper()].message}."
+        for status in np.unique(own["status"][own["status"] != "ok"]).tolist()
+    ]
 
 
 def listed(bcls: Floats) -> str:
     if len(bcls) > 6:
         return f"{bcls.min():g} to {bcls.max():g} ms ({len(bcls)} of those given)"
     return f"{', '.join(f'{bcl:g}' for bcl in bcls)} ms"
-
-
-def status_names(codes: NDArray[np.int8]) -> NDArray[np.str_]:
-    return np.array([Status(code).name.lower() for code in codes])

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from asymptotics.protocols.overlays import checked_models, listed, stacked
+from asymptotics.models import model_settings
+from asymptotics.protocols.overlays import checked_models, listed
 from asymptotics.protocols.restitution_curves import steady_table
 from asymptotics.results import Result
 from ionic.beats import BeatTable
 from ionic.errors import InputError, SimulationError
 from ionic.model import Model
-from ionic.table import Table
+from ionic.table import Table, stacked
 from mapping.protocols.analysis import Portrait, analyse_portrait
 from mapping.protocols.downsweep import FINEST, Downsweep, run_downsweep
 
@@ -55,7 +56,7 @@ def portrait(
     if not parts:
         raise SimulationError(_no_start([model.name for model in models], protocol.start))
     tables = {"portrait": stacked(parts)} | ({"exact": stacked(exact)} if exact else {}) | beats
-    parameters = {model.name: model.as_dict() for model in models}
+    parameters = model_settings(*models)
     settings = {"models": parameters, "protocol": dataclasses.asdict(protocol), "courses": courses}
     return Result("portrait", tables, settings)
 

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.protocols.overlays import checked_bcls, checked_models, listed, stacked, status_names
+from asymptotics.protocols.overlays import checked_models, failures, listed, orbit_settings
 from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.errors import InputError, as_count, as_positive
 from ionic.model import Model
-from ionic.status import Status
-from ionic.table import Table
+from ionic.schedule import checked_bcls
+from ionic.status import status_names
+from ionic.table import Table, stacked
 from mapping.protocols.premature import global_s2, refractory_limit, respond_to_each
 from mapping.protocols.slopes import copies, local_slope, steady_slopes
 
@@ -30,7 +31,7 @@ def dynamic(models: Model | Sequence[Model], bcl: ArrayLike | None = None) -> Re
     parts = [steady_table(model, bcls) for model in models]
     if bcl is None:  # a model that has no orbit at all keeps one row, to say so
         parts = [own.select(own["status"] == "ok" if "ok" in own["status"] else [0]) for own in parts]
-    return Result("dynamic", {"dynamic": stacked(parts)}, {"models": _parameters(models), "bcl": bcls})
+    return Result("dynamic", {"dynamic": stacked(parts)}, {"models": orbit_settings(models), "bcl": bcls})
 
 
 def s1s2(
@@ -55,7 +56,7 @@ def s1s2(
     models = checked_models(models, s1)
     parts = [_s1s2_tables(model, s1, given, points, perturbation) for model in models]
     tables = {name: stacked([part[name] for part in parts]) for name in parts[0]}
-    settings = {"models": _parameters(models), "bcl": s1, "s2": given, "perturbation": perturbation}
+    settings = {"models": orbit_settings(models), "bcl": s1, "s2": given, "perturbation": perturbation}
     return Result("s1s2", tables, settings)
 
 
@@ -74,9 +75,7 @@ def remarks(result: Result) -> list[str]:
     for name in result.settings["models"]:
         own = table.select(table["model"] == name)
         found = own["status"] == "ok"
-        for status in np.unique(own["status"][~found]).tolist():
-            where = listed(own["bcl"][own["status"] == status])
-            notes.append(f"{name}, at BCL {where}: {Status[status.upper()].message}.")
+        notes += failures(name, own)
         if (unstable := found & ~own["stable"]).any():
             where = listed(own["bcl"][unstable])
             notes.append(f"{name}: the 1:1 orbit is unstable at BCL {where}, so pacing would not reach it.")
@@ -115,7 +114,3 @@ def _s1s2_tables(
         "slopes": Table(slopes),
         "dynamic": beside.select(beside["status"] == "ok"),
     }
-
-
-def _parameters(models: Sequence[Model]) -> dict[str, dict[str, object]]:
-    return {model.name: model._precise().as_dict() for model in models}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
-from asymptotics.protocols.overlays import checked_bcls, checked_models, listed, status_names
+from asymptotics.protocols.overlays import checked_models, failures, listed, orbit_settings
 from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.compiling import thread_count
@@ -16,8 +16,9 @@ from ionic.periodic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_threshol
 from ionic.periodic.orbits import find_orbits, multiplier_columns
 from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
 from ionic.periodic.settling import MAX_STIMULI, Settled, settle
-from ionic.status import Status
-from ionic.table import Table
+from ionic.schedule import checked_bcls
+from ionic.status import Status, status_names
+from ionic.table import stacked
 
 Columns = dict[str, NDArray[Any]]
 _UNITS = dict.fromkeys(("alternans", "block"), "ms")
@@ -36,7 +37,7 @@ def steady(
     parts: dict[str, list[Columns]] = {"orbits": [], "rhythms": [], "thresholds": []}
     for model in tqdm(models, desc="steady", unit="model", delay=2, leave=False, disable=None):
         single = Population(model, threads=thread_count(None)).precise()
-        members = single.take(np.zeros(len(bcls), int))
+        members = single.copies(len(bcls))
         reached = {"rest": settle(members, bcls)}
         if down_and_up:
             reached["down"], reached["up"] = _down_and_up(single, bcls)
@@ -46,13 +47,9 @@ def steady(
             alternans, block, status = find_thresholds(single)
             found = {"alternans": alternans, "block": block, "status": status_names(status)}
             parts["thresholds"].append({"model": np.array([model.name]), **found})
-    tables = {
-        name: Table({column: np.concatenate([part[column] for part in own]) for column in own[0]}, _UNITS)
-        for name, own in parts.items()
-        if own
-    }
+    tables = {name: stacked(own, _UNITS) for name, own in parts.items() if own}
     method = {"max_stimuli": MAX_STIMULI, "max_period": MAX_PERIOD, "resolution_ms": RESOLUTION}
-    settings = {"models": {model.name: model._precise().as_dict() for model in models}, "bcl": bcls}
+    settings = {"models": orbit_settings(models), "bcl": bcls}
     return Result("steady", tables, settings | method)
 
 
@@ -62,9 +59,7 @@ def remarks(result: Result) -> list[str]:
     orbits = result["orbits"]
     for name in dict.fromkeys(orbits["model"].tolist()):
         own = orbits.select(orbits["model"] == name)
-        for status in np.unique(own["status"][own["status"] != "ok"]).tolist():
-            where = listed(own["bcl"][own["status"] == status])
-            notes.append(f"{name}, at BCL {where}: {Status[status.upper()].message}.")
+        notes += failures(name, own)
         if own["bistable"].any():
             notes.append(
                 f"{name}: the rhythm depends on the start at BCL {listed(own['bcl'][own['bistable']])}."

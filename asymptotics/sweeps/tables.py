@@ -14,7 +14,7 @@ from asymptotics.sweeps.tiling import Block, size_of, tiling_of
 from ionic.errors import InputError
 from ionic.periodic.rhythms import Rhythm, rhythm_name
 from ionic.status import Status
-from ionic.table import Table
+from ionic.table import Table, stacked
 
 if TYPE_CHECKING:
     from asymptotics.sweeps.reading import SweepResult
@@ -70,8 +70,7 @@ def _points(result: "SweepResult") -> Table:
             f"a table of points has at most {MAX_ROWS:,} rows, not {rows:,}; take a slice with at, "
             "read arrays, or print it with show --csv"
         )
-    parts = list(points_in_blocks(result))
-    return Table({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, parts[0].units)
+    return stacked(list(points_in_blocks(result)))
 
 
 def _summary(result: "SweepResult") -> Table:

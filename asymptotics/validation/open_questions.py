@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from asymptotics.models import start_state
-from asymptotics.protocols.overlays import stacked
 from ionic.arrays import Floats
 from ionic.model import Model
 from ionic.periodic.orbits import find_orbits
 from ionic.schedule import MAX_INTERVAL
-from ionic.table import Table
+from ionic.table import Table, stacked
 from mapping.protocols.premature import refractory_limit
 from mapping.protocols.slopes import copies, respond_to_s2, steady_slopes
 

@@ -5,15 +5,17 @@ import logging
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.accuracy.budget import checked_bcls, checked_map, finest_ode, model_settings
+from asymptotics.accuracy.budget import checked_map, finest_ode
 from asymptotics.accuracy.ladder import usual_bcls
 from asymptotics.accuracy.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
 from asymptotics.conversion import default_cell
+from asymptotics.models import model_settings
 from asymptotics.results import Result
 from asymptotics.validation.checks import Subject
 from asymptotics.validation.sections import sections_of
 from ionic.cell import Cell
 from ionic.errors import as_count
+from ionic.schedule import checked_bcls
 from ionic.table import Table
 from mapping.paper import PaperMap
 

@@ -54,7 +54,7 @@ def find_orbit(model: Model, bcl: float) -> Orbit:
     orbits = find_orbits(Population(model), bcl)
     status = Status(orbits.status[0])
     if status != Status.OK:
-        raise SimulationError(f"the {model.name} model at BCL {bcl:g} ms: {status.message}")
+        raise SimulationError(f"the {model.name} model at BCL {bcl:g} ms: {status.message}", status=status)
     multipliers = tuple(value if value.imag else value.real for value in orbits.multipliers[0].tolist())
     state = tuple(orbits.state[0].tolist())
     return Orbit(bcl, float(orbits.apd[0]), float(orbits.di[0]), state, multipliers, bool(orbits.stable[0]))

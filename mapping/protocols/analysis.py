@@ -1,7 +1,8 @@
 """The restitution portrait of a beat table, simulated or recorded. docs/protocols.md has the method."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +22,16 @@ _LAST_BEATS = 16  # the rhythm is judged by these
 _UNITS = {"apd_limit": "ms"}
 
 
-class Portrait(NamedTuple):
-    """`bcls` has a row for each stretch of constant BCL, and `beats` one for each row of the beat table."""
+@dataclass(frozen=True)
+class Portrait:
+    """The restitution portrait of a beat table.
 
-    bcls: Table  # bcl, apd, di, s_dyn, s12, tau, apd_limit, one_to_one
-    beats: Table  # the beat table, and each beat's segment (its row in bcls, or -1) and role
+    `bcls` has a row for each stretch of constant BCL: bcl, apd, di, s_dyn, s12, tau, apd_limit, one_to_one.
+    `beats` is the beat table, with each beat's segment (its row in `bcls`, or -1) and role.
+    """
+
+    bcls: Table
+    beats: Table
 
 
 def analyse_portrait(beats: BeatTable, *, steady_beats: int = 5, jitter: float | None = None) -> Portrait:

@@ -149,7 +149,7 @@ def _attempt(
     try:
         return _stage(model, protocol, bcl, state, perturbation)
     except SimulationError as error:
-        if Status.SELF_EXCITED.message in str(error):
+        if error.status == Status.SELF_EXCITED:
             return None
         raise
 

@@ -30,7 +30,7 @@ class Slopes(NamedTuple):
 
 def copies(model: Model, count: int) -> Population:
     """`count` members that are all `model`, solved closely enough for differences."""
-    return Population(model).precise().take(np.zeros(count, int))
+    return Population(model).precise().copies(count)
 
 
 def steady_slopes(model: Model, bcl: Floats) -> Slopes:
@@ -79,7 +79,9 @@ def respond_to_s2(members: Population, states: Floats, s2: Floats) -> Response:
         batch = members.take(rows).run(np.column_stack([s2[rows], last]), states[rows])
         # A stimulus that fires the cell twice has no one beat to give.
         if status := Status(np.where(batch.status == Status.SELF_EXCITED, Status.OK, batch.status).max()):
-            raise SimulationError(f"the {members.model.name} model stopped at an S2: {status.message}")
+            raise SimulationError(
+                f"the {members.model.name} model stopped at an S2: {status.message}", status=status
+            )
         captured = (batch.flag == Flag.BEAT).all(axis=1)
         for own, values in zip(found, (batch.di, batch.apd, batch.states), strict=True):
             own[rows[captured]] = values[captured, 1]

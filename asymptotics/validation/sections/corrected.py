@@ -14,7 +14,7 @@ from asymptotics.validation.sections.regimes import REGIMES
 from ionic.cell import Cell
 from ionic.ode import ODE
 from ionic.parameters import to_records
-from ionic.table import Table
+from ionic.table import Table, stacked
 
 TITLE = "The corrected map"
 FIGURES = {"accuracy": accuracy_figure}
@@ -33,10 +33,7 @@ def compute(subject: Subject) -> Findings:
         if cell not in cells.values():
             cells[name] = cell
     parts = {name: _accuracy(name, cell) for name, cell in cells.items()}
-    accuracy = Table(
-        {column: np.concatenate([part[column] for part in parts.values()]) for column in parts["Table 1"]},
-        parts["Table 1"].units,
-    )
+    accuracy = stacked(list(parts.values()))
     cost = _cost()
     checks = [_check_accuracy(name, part) for name, part in parts.items()]
     return Findings({"accuracy": accuracy, "cost": cost}, [*checks, _check_cost(cost)])
