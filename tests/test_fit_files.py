@@ -56,6 +56,7 @@ def test_consecutive_beats_in_any_convention(read, form, sigma):
     (beats,) = [run for run in data if len(run)]
     np.testing.assert_allclose(beats.apd, apd)
     np.testing.assert_allclose(np.diff(beats.onset), AFTER[:-1], atol=1e-6)
+    np.testing.assert_allclose(beats.di[1:], (AFTER - apd)[:-1], atol=1e-6)  # S12 is read from these
 
 
 def test_what_was_judged_is_said_and_can_be_settled(read):

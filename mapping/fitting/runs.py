@@ -102,9 +102,11 @@ def _timed(values: Values, time: Floats, flag: Flags) -> tuple[list[BeatTable], 
         raise InputError("the times of the beats do not rise; sort the rows, or choose --column onset=NAME")
     copies, lacking, broken = _gaps(values, gap)
     if (copies == 1).all() and not broken.any():
-        stimulus, di = (values.get(name, time * math.nan) for name in ("stimulus", "di"))
+        stimulus = values.get("stimulus", time * math.nan)
         states = {"c": values["c"]} if {"c", "flag"} <= values.keys() else {}
         onset = np.where(flag == Flag.SKIPPED, math.nan, time)
+        # Only our own DIs, beside flags, are known to be those before their beats.
+        di = values["di"] if {"di", "flag"} <= values.keys() else _rests(onset, values["apd"])
         return [BeatTable(stimulus, onset, values["apd"], di, flag, states)], []
 
     rows, listed = np.repeat(np.arange(len(time)), copies), np.cumsum(copies) - 1
@@ -154,5 +156,13 @@ def _gaps(values: Values, gap: Floats) -> tuple[NDArray[np.intp], Flags, NDArray
 def _split(time: Floats, apd: Floats, flag: Flags, first: NDArray[np.bool_]) -> list[BeatTable]:
     onset, runs = np.where(flag == Flag.SKIPPED, math.nan, time), []
     for rows in np.split(np.arange(len(time)), np.flatnonzero(first)):
-        runs.append(BeatTable(time[rows], onset[rows], apd[rows], time[rows] * math.nan, flag[rows]))
+        di = _rests(onset[rows], apd[rows])
+        runs.append(BeatTable(time[rows], onset[rows], apd[rows], di, flag[rows]))
     return runs
+
+
+def _rests(onset: Floats, apd: Floats) -> Floats:
+    """The DI before each beat, across any skipped stimuli."""
+    di, beats = np.full(len(onset), math.nan), np.flatnonzero(np.isfinite(onset))
+    di[beats[1:]] = np.diff(onset[beats]) - apd[beats[:-1]]
+    return di
