@@ -10,13 +10,14 @@ from scipy.optimize import least_squares
 import asymptotics
 from asymptotics.fitting import remarks
 from asymptotics.protocols.portraits import portrait
-from ionic import InputError, Schedule, Table
+from ionic import BeatTable, InputError, Schedule, Table
 from mapping import TABLE_1, ChialvoMap, Downsweep, ExponentialMap, PaperMap, fit_map
 from mapping.earlier import matched_parameters
 from mapping.fitting.descent import descend, solution_at
 from mapping.fitting.forms import EARLIER, PAPER
 from mapping.fitting.observations import gather
 from mapping.fitting.problem import Problem
+from mapping.fitting.search import best_fit
 from mapping.fitting.uniqueness import critical
 from tests.portraits import downsweep, noisy, points
 
@@ -73,6 +74,44 @@ def test_runs_that_start_with_unknown_memory_are_pooled():
         mouse.pace(downsweep(bcls, 4000, 15), (80.0, c)) for bcls, c in (((250, 200), 2.5), ((160, 130), 0.4))
     ]
     assert errors(fit_map(runs).map, mouse).max() < 1e-4
+
+
+@pytest.fixture(scope="module")
+def steep():
+    """A map, and a downsweep that takes it to where G is nearly undefined."""
+    model = PaperMap(
+        a_max=420,
+        alpha=1.08,
+        tau_fclose=45,
+        tau_sclose=260,
+        tau_open=120,
+        tau_pump=2e4,
+        epsilon=0.02,
+        beta=0.7,
+    )
+    shifts = np.array([0] * 40 + [1, 0, 0, 0, -1, 0, 0, 0]) / 20
+    schedule = Schedule(np.outer(range(1000, 299, -100), 1 + shifts).ravel())
+    beats = model.pace(schedule, model.orbit(1000).state)
+    kept = beats.captured
+    return model, BeatTable(
+        beats.onset[kept] * math.nan, *(x[kept] for x in (beats.onset, beats.apd, beats.di, beats.flag))
+    )
+
+
+def test_a_long_valley_is_followed_to_its_end(steep):
+    model, beats = steep
+    assert errors(fit_map(beats).map, model).max() < 1e-4
+
+
+@pytest.mark.parametrize("seed", [1, 4, 6])
+def test_a_steep_map_is_fitted_down_to_the_noise(steep, seed):
+    model, beats = steep
+    rows = gather([noisy(beats, seed)]).rows
+    free = Problem(PAPER, rows, {}, 1.0)
+    with np.errstate(all="ignore"):
+        assert (
+            best_fit(PAPER, rows, {}).rms < 1.02 * solution_at(free, free.unknowns(model.as_dict(), 1.0)).rms
+        )
 
 
 def test_irregular_pacing_needs_no_steps():

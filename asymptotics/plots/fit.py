@@ -47,7 +47,7 @@ def figures(result: Result) -> dict[str, Figure]:
         "a_max": (draw_a_max, "Step 3: dynamic restitution"),
         "tau_pump": (draw_tau_pump, "Step 4: transients"),
         "beats": (draw_beats, f"The fitted map ({result.settings['method']})"),
-        "residuals": (draw_residuals, f"Its residuals: {result.settings['rms']:.3g} ms RMS"),
+        "residuals": (draw_residuals, f"Residuals: {result.settings['rms']:.3f} ms RMS"),
         "tau_open": (draw_tau_open, r"Step 1 against $\tau_\mathrm{open}$"),
         "profile": (draw_profile, r"The joint fit against $\tau_\mathrm{open}$"),
         "ranking": (draw_ranking, r"The maps, with $\Delta$AIC"),

@@ -24,7 +24,7 @@ from mapping.fitting.findings import (
 )
 from mapping.fitting.forms import EARLIER, G_ALONE, PAPER
 from mapping.fitting.observations import ALTERNANS, BLOCK, UNDEFINED, Data, Observations, gather
-from mapping.fitting.search import POLISHING, best_fit
+from mapping.fitting.search import POLISHING, SETTLING, best_fit
 from mapping.fitting.steps import NO_MEMORY, Steps, four_steps
 from mapping.fitting.uniqueness import (
     LEVEL,
@@ -162,6 +162,7 @@ def _with_or_without_memory(data: Data, steps: Steps, fixed: dict[str, float]) -
     if one_rate or rows.fitted.sum() < unknowns + _SPARE:
         return alone
     whole = best_fit(PAPER, rows, fixed, [steps.map.as_dict()] if "beta" in steps.found else [])
+    whole = descend(whole, SETTLING)  # the valley of tau_sclose, beta and epsilon can be long and bent
     added = len(whole.x) - len(alone.x)
     if "epsilon" in fixed or not added:
         return whole

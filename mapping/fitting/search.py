@@ -13,10 +13,11 @@ from mapping.fitting.forms import Form
 from mapping.fitting.observations import Observations
 from mapping.fitting.problem import Problem
 
-SCOUTING, POLISHING = 20, 200  # evaluations
+SCOUTING, POLISHING, SETTLING = 20, 200, 1000  # evaluations
 _DRAWS_A_PARAMETER, _SEED = 40, 0
 # A map that is steeper than this magnifies its own errors, and may have to lean on the measured DI instead.
 _STEEPEST = 0.9
+_EASING = (0.75, 0.5, 0.25, 0.1, 0.0)  # powers of the feedback, on its way to 1
 _FEW_BEATS, _MORE_EFFORT = 300, 4
 _SQUARES = operator.attrgetter("squares")
 
@@ -39,9 +40,18 @@ def best_fit(
         if cautious.min() < 1:
             free = Problem(form, rows, fixed, 1.0)
             start = lowest([solution_at(free, x) for x in (paced[0].x, *drawn)])
-            paced.append(descend(start, SCOUTING))
+            paced += [descend(own, POLISHING) for own in (start, _eased(paced[0], cautious))]
         best = lowest(paced) if lowest(paced).squares < math.inf else best
     return descend(best, POLISHING)
+
+
+def _eased(start: Solution, feedback: Floats) -> Solution:
+    """Let a steep map run free by degrees. All at once, it may lose the pacing before it can adapt."""
+    form, rows, fixed = start.problem.form, start.problem.rows, start.problem.fixed
+    for power in _EASING:
+        found = descend(solution_at(Problem(form, rows, fixed, feedback**power), start.x), SCOUTING)
+        start = found if found.squares < math.inf else start
+    return start
 
 
 def lowest(solutions: Sequence[Solution]) -> Solution:

@@ -19,7 +19,7 @@ WIDEST = 10.0
 # An interval that reaches this factor beyond the parameter's usual range is open on that side.
 _REACH = 100.0
 _FIRST_STRIDE, _LONGEST_STRIDE = 0.7, 2.0  # in the logarithm
-_STRIDES, _EVALUATIONS = 16, 40
+_STRIDES, _SHORT_STRIDES, _EVALUATIONS = 16, 4, 40
 _NEAR_ENOUGH = (0.95, 1.1)  # of the critical value, for the rest to be interpolated
 _NARROW_COMBINATION = 2.0  # the widest interval, as a factor, of a product that is worth naming
 _NOTABLE_GAIN = 0.1  # in the sum of squares, over the variance
@@ -122,10 +122,23 @@ def rms_along(best: Solution, name: str, values: Floats) -> Floats:
     for rows in (np.flatnonzero(above), np.flatnonzero(~above)[::-1]):
         last, behind = best, best.x
         for row in rows:
-            found = _moved(last, behind, index, math.log(values[row]) - last.x[index])
-            if found.squares < math.inf:
-                behind, last, rms[row] = last.x, found, found.rms
+            last, behind = _walked(last, behind, index, math.log(values[row]) - last.x[index])
+            if last.squares == math.inf:
+                break
+            rms[row] = last.rms
     return rms
+
+
+def _walked(start: Solution, behind: Floats, index: int, distance: float) -> tuple[Solution, Floats]:
+    """`_moved`, and the point before. A steep map may lose the pacing in one stride, but not in several."""
+    for strides in (1, _SHORT_STRIDES):
+        found, before = start, behind
+        for _ in range(strides):
+            if found.squares < math.inf:
+                found, before = _moved(found, before, index, distance / strides), found.x
+        if found.squares < math.inf:
+            break
+    return found, before
 
 
 def combinations(found: Intervals, values: dict[str, float]) -> dict[str, float]:
