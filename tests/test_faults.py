@@ -2,6 +2,7 @@
 
 import math
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -87,8 +88,9 @@ def test_one_failing_cell_leaves_the_others_right(changes, status):
 
 
 def test_a_failing_cell_alone_says_when_and_why():
-    with pytest.raises(SimulationError, match=r"stimulus 1 \(t = 0 ms\) at v = .*fired twice"):
+    with pytest.raises(SimulationError, match=r"stimulus 1 \(t = 0 ms\) at v = .*fired twice") as caught:
         ODE(CELL.replace(tau_open=0.5)).pace(Schedule([3000]))
+    assert pickle.loads(pickle.dumps(caught.value)).status == Status.SELF_EXCITED  # as from a worker
 
 
 @every_model

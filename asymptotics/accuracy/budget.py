@@ -96,15 +96,15 @@ def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = Non
     )
 
 
-def budget_of(cells: Records, bcl: ArrayLike, threads: int = 1) -> Budget:
+def budget_of(cells: Records, bcl: ArrayLike) -> Budget:
     """The budget of many checked cells, each at its own `bcl` or at one for all."""
     bcl = np.broadcast_to(np.asarray(bcl, dtype=float), len(cells))
-    limit = orbits_of(LimitMap(default_cell()), cells, bcl, threads)
+    limit = orbits_of(LimitMap(default_cell()), cells, bcl)
     return Budget(
-        ode=orbits_of(ODE(default_cell()), cells, bcl, threads),
+        ode=orbits_of(ODE(default_cell()), cells, bcl),
         limit=limit,
         held=held_orbits(cells, bcl, limit.state[:, 2]),
-        paper=paper_orbits(cells, bcl, threads),
+        paper=paper_orbits(cells, bcl),
     )
 
 
@@ -113,15 +113,15 @@ def finest_ode(cell: Cell) -> ODE:
     return ODE(cell, tolerance=TIGHTEST_TOLERANCE)
 
 
-def orbits_of(model: Model, records: Records, bcl: Floats, threads: int = 1) -> Orbits:
+def orbits_of(model: Model, records: Records, bcl: Floats) -> Orbits:
     """The 1:1 orbits of the equations of `model`, with the parameters of `records`."""
-    return find_orbits(Population(model, records, threads), bcl)
+    return find_orbits(Population(model, records), bcl)
 
 
-def paper_orbits(cells: Records, bcl: Floats, threads: int = 1) -> Orbits:
+def paper_orbits(cells: Records, bcl: Floats) -> Orbits:
     """The 1:1 orbits of the cells' own paper maps. A cell that has no such map has no orbit."""
     maps, faults = maps_of(cells)
-    return orbits_of(TABLE_1, maps, np.where(faults == "", bcl, np.nan), threads)
+    return orbits_of(TABLE_1, maps, np.where(faults == "", bcl, np.nan))
 
 
 def steady_apd(model: Model, bcl: Floats) -> Floats:

@@ -34,15 +34,16 @@ def orbit_settings(models: Sequence[Model]) -> dict[str, dict[str, Any]]:
     return model_settings(*(model._precise() for model in models))
 
 
-def failures(name: str, own: Table) -> list[str]:
+def failure_notes(name: str, own: Table) -> list[str]:
     """A sentence for each status other than "ok" in the rows of the model `name`."""
-    return [
-        f"{name}, at BCL {listed(own['bcl'][own['status'] == status])}: {Status[status.upper()].message}."
-        for status in np.unique(own["status"][own["status"] != "ok"]).tolist()
-    ]
+    notes = []
+    for status in np.unique(own["status"][own["status"] != "ok"]).tolist():
+        where = bcls_in_words(own["bcl"][own["status"] == status])
+        notes.append(f"{name}, at BCL {where}: {Status[status.upper()].message}.")
+    return notes
 
 
-def listed(bcls: Floats) -> str:
+def bcls_in_words(bcls: Floats) -> str:
     if len(bcls) > 6:
         return f"{bcls.min():g} to {bcls.max():g} ms ({len(bcls)} of those given)"
     return f"{', '.join(f'{bcl:g}' for bcl in bcls)} ms"

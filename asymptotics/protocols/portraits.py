@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asymptotics.models import model_settings
-from asymptotics.protocols.overlays import checked_models, listed
+from asymptotics.protocols.overlays import bcls_in_words, checked_models
 from asymptotics.protocols.restitution_curves import steady_table
 from asymptotics.results import Result
 from ionic.beats import BeatTable
@@ -80,7 +80,7 @@ def remarks(result: Result) -> list[str]:
         else:
             notes.append(f"{_no_start([name], protocol['start'])}.")
     if (lost := (table["model"] == RECORDING) & np.isnan(table["apd"])).any():
-        notes.append(f"{RECORDING}: the response is not 1:1 at BCL {listed(table['bcl'][lost])}.")
+        notes.append(f"{RECORDING}: the response is not 1:1 at BCL {bcls_in_words(table['bcl'][lost])}.")
     return notes
 
 
@@ -127,5 +127,5 @@ def _shortfalls(own: Table, exact: Table) -> list[str]:
     if np.isnan(own["tau"]).all():
         notes.append("No slow transient gives a time constant.")
     elif np.isnan(own["tau"]).any():
-        notes.append(f"No time constant stands out at BCL {listed(bcl[np.isnan(own['tau'])])}.")
+        notes.append(f"No time constant stands out at BCL {bcls_in_words(bcl[np.isnan(own['tau'])])}.")
     return notes

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.protocols.overlays import checked_models, failures, listed, orbit_settings
+from asymptotics.protocols.overlays import bcls_in_words, checked_models, failure_notes, orbit_settings
 from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.errors import InputError, as_count, as_positive
@@ -75,12 +75,12 @@ def remarks(result: Result) -> list[str]:
     for name in result.settings["models"]:
         own = table.select(table["model"] == name)
         found = own["status"] == "ok"
-        notes += failures(name, own)
+        notes += failure_notes(name, own)
         if (unstable := found & ~own["stable"]).any():
-            where = listed(own["bcl"][unstable])
+            where = bcls_in_words(own["bcl"][unstable])
             notes.append(f"{name}: the 1:1 orbit is unstable at BCL {where}, so pacing would not reach it.")
         if result.kind == "s1s2" and (lost := found & np.isnan(own["s12"])).any():
-            where = listed(own["bcl"][lost])
+            where = bcls_in_words(own["bcl"][lost])
             notes.append(f"{name}: the early beat does not capture at BCL {where}; lower the perturbation.")
         if result.settings.get("s2") is not None:
             tried = found.sum() * len(result.settings["s2"])

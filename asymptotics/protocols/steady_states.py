@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
-from asymptotics.protocols.overlays import checked_models, failures, listed, orbit_settings
+from asymptotics.protocols.overlays import bcls_in_words, checked_models, failure_notes, orbit_settings
 from asymptotics.results import Result
 from ionic.arrays import Floats
 from ionic.compiling import thread_count
@@ -59,11 +59,10 @@ def remarks(result: Result) -> list[str]:
     orbits = result["orbits"]
     for name in dict.fromkeys(orbits["model"].tolist()):
         own = orbits.select(orbits["model"] == name)
-        notes += failures(name, own)
+        notes += failure_notes(name, own)
         if own["bistable"].any():
-            notes.append(
-                f"{name}: the rhythm depends on the start at BCL {listed(own['bcl'][own['bistable']])}."
-            )
+            where = bcls_in_words(own["bcl"][own["bistable"]])
+            notes.append(f"{name}: the rhythm depends on the start at BCL {where}.")
     if "thresholds" in result.tables:
         for name, alternans, block, status in zip(*result["thresholds"].values(), strict=True):
             notes.append(f"{name}: {_describe_thresholds(alternans, block, Status[status.upper()])}.")
