@@ -1,8 +1,6 @@
 """From the names and values that a user gives to the cell and the models that they describe."""
 
-import contextlib
 import dataclasses
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +11,12 @@ from numpy.typing import NDArray
 
 from asymptotics.conversion import FREE_CHOICES, cell_to_map, cells_of, default_cell, map_to_cell, maps_of
 from asymptotics.files import PathLike, write_file
+from asymptotics.toml_files import read_toml
 from ionic.arrays import Records
 from ionic.cell import FAST_TIMES, MITCHELL_SCHAEFFER, Cell
 from ionic.errors import InputError, as_positive, require_known
 from ionic.model import Model
 from ionic.parameters import find_faults, make_records, names_of
-from ionic.text import as_typed, read_text
 from mapping.earlier import EARLIER_MAPS, matched_parameters
 from mapping.paper import TABLE_1, PaperMap
 
@@ -56,10 +54,8 @@ class Setup:
         """Read a parameter file: TOML, with `name = value` lines at the top or under [parameters]."""
         pairs: list[tuple[str, Any]] = []
         for name, value in read_toml(Path(path)).items():
-            pairs += (
-                value.items() if name.lower() == "parameters" and isinstance(value, dict) else [(name, value)]
-            )
-        values = {name.lower(): _as_meant(value) for name, value in pairs}
+            pairs += value.items() if name == "parameters" and isinstance(value, dict) else [(name, value)]
+        values = dict(pairs)
         if len(values) < len(pairs):
             raise InputError(f"{path}: give each parameter once, at the top or under [parameters]")
         try:
@@ -75,7 +71,11 @@ class Setup:
         """The cell. Raises InputError if the values describe a map that has none."""
         cell = _preset(self.values)[0]
         if names_a_map(self.values):
-            cell = map_to_cell(self.paper_map(), **_among(cell.as_dict() | dict(self.values), FREE_CHOICES))
+            paper_map, choices = self.paper_map(), _among(cell.as_dict() | dict(self.values), FREE_CHOICES)
+            try:
+                cell = map_to_cell(paper_map, **choices)
+            except InputError as error:
+                raise InputError(f"{error}; or use --model paper, or calibrate a cell to the map") from None
         else:
             cell = cell.replace(**_among(self.values, names_of(Cell)))
         return cell.scaled(self.values.get("delta", 1.0))
@@ -146,35 +146,12 @@ def names_a_map(values: Mapping[str, Any]) -> bool:
     return any(name in values for name in MAP_ONLY)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file, also with the quotes, spaces and signs that word processors and web pages put in."""
-    text = read_text(path)
-    if not text.strip():
-        raise InputError(f"{path} is empty; write lines such as tau_open = 250")
-    with contextlib.suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(text)
-    try:
-        return tomllib.loads(as_typed(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}; write lines such as tau_open = 250") from None
-
-
-def _as_meant(value: Any) -> Any:
-    """A number that was put in quotes as that number, and a word in lower case."""
-    if not isinstance(value, str):
-        return value
-    try:
-        return float(value)
-    except ValueError:
-        return as_typed(value).strip().lower()
-
-
 def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
     """`values`, with a table such as [fox] spelt out as fox.tau and so on."""
     flat: dict[str, Any] = {}
     for name, value in values.items():
         if name in EARLIER_MAPS and isinstance(value, Mapping):
-            flat |= {f"{name}.{inner}".lower(): _as_meant(own) for inner, own in value.items()}
+            flat |= {f"{name}.{inner}": own for inner, own in value.items()}
         else:
             flat[name] = value
     return flat

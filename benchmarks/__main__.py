@@ -10,7 +10,7 @@ from ionic.compiling import thread_count
 from ionic.errors import InputError, require_known
 from ionic.solver.lanes import WIDTH
 
-NAMES = ("solvers", "assembly", "accuracy", "startup", "sweep", "extractor", "coverage")
+NAMES = ("solvers", "assembly", "accuracy", "startup", "sweep", "portrait", "extractor", "coverage")
 
 
 def main(names: list[str]) -> None:

@@ -12,7 +12,7 @@ from ionic import ODE, Schedule, pace_many
 
 ACCURACY = 1e-3  # ms
 BEATS = 200
-TOLERANCES = 10.0 ** -np.arange(2, 11, 0.25)
+TOLERANCES = 10.0 ** -np.arange(2, 13, 0.25)
 # A slow solver gets fewer beats, then fewer cells. That can only loosen its tolerance.
 _SECONDS_A_RUN = 0.5
 _FEWEST_CELLS = 4

@@ -74,6 +74,7 @@ def test_a_trace_is_drawn(cli):
         ("pace --model paper --state 0.5,1,0", "v must be 0"),
         ("pace --model paper --trace a.h5", "no trace"),
         ("pace --trace a.h5 --out a.h5", "same file"),
+        ("pace --set alpha=0.9", "--model paper"),
         ("pace --dt 1", "--trace"),
         ("show none.h5", "no such file"),
     ],
@@ -90,3 +91,9 @@ def test_a_command_loads_only_what_it_needs(arguments, heavy):
     code = f"import sys, asymptotics.cli as cli; assert not cli.main({arguments}); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not heavy & set(run.stdout.split())
+
+
+def test_a_sweep_file_may_have_capitals_and_quoted_numbers(cli):
+    Path("s.toml").write_text('Models = ["Paper"]\nbeats = "3"\n[Axes]\nBCL = ["900", 1000]\n')
+    assert cli("sweep", "s.toml", "--out", "s.h5").code == 0
+    assert load("s.h5").array("paper", "apd").shape == (2, 3)

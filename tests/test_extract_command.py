@@ -100,7 +100,9 @@ TRICKY = [185.37, 186.3, 185.3, 184.3, 183.3, 183.3, 180.2, 177.3, 175.3, 175.3]
 )
 def test_the_values_that_chaste_publishes(cli, arguments, apds, within):
     name, *options = arguments.split()
-    assert_allclose(cli("extract", Path(PUBLIC, name), *options, "--csv").column("apd"), apds, atol=within, rtol=0)
+    assert_allclose(
+        cli("extract", Path(PUBLIC, name), *options, "--csv").column("apd"), apds, atol=within, rtol=0
+    )
 
 
 @needs_public_data

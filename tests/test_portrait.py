@@ -181,6 +181,10 @@ def test_the_command_analyses_stored_beats(cli):
         ("recording", "1000.0"),
         ("recording", "900.0"),
     ]
+    cli("pace", "--model", "paper", "--intervals", intervals, "--out", "b.csv")
+    assert cli("portrait", "--recording", "b.csv", "--csv").column("apd") == pytest.approx(
+        outcome.column("apd")
+    )
     assert len(cli("portrait", "--recording", "b.h5", "--model", "fox", "--stop", 900, "--csv").rows) == 4
 
 
@@ -202,7 +206,7 @@ def test_a_model_that_cannot_start_says_so(cli):
         (["--duration", 4e8], ["at most 2,000,000 beats"]),
         (["--stop", 1200], ["at most start"]),
         (["--recovery-beats", 0], ["recovery_beats"]),
-        (["--recording", "trace.csv"], ["extract trace.csv"]),
+        (["--recording", "trace.csv"], ["trace.csv", "no such file"]),
     ],
 )
 def test_a_bad_protocol_is_refused(cli, arguments, words):

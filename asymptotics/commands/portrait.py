@@ -1,5 +1,6 @@
 """restitution portrait"""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from asymptotics.setup import Setup
     from ionic.beats import BeatTable
 
+log = logging.getLogger(__name__)
 _LEGEND = "The first table is what the protocol measures; the second has true steady states and derivatives."
 
 
@@ -35,8 +37,7 @@ def _time(name: str, text: str) -> options.Command:
 @click.option(
     "--recording",
     type=options.FILE,
-    metavar="FILE.h5",
-    help="Analyse the beats that extract or pace stored; with --model, beside those models.",
+    help="Analyse a table of beats, or a trace; with --model, beside those models.",
 )
 @options.setup_options
 @options.tolerance_option
@@ -64,11 +65,11 @@ def command(
 
 
 def _beats(path: Path) -> "BeatTable":
-    from asymptotics.results import load
+    from asymptotics.measurements import Reading, read_data
+    from ionic.beats import BeatTable
 
-    if path.suffix.lower() not in (".h5", ".hdf5"):
-        raise InputError(f"--recording takes stored beats; make them with: extract {path} --out beats.h5")
-    result = load(path)
-    if result.kind not in ("extract", "pace"):
-        raise InputError(f"{path} is a result of {result.kind}; --recording takes one of extract or pace")
-    return result.beats(next(iter(result.tables)))
+    runs, how = read_data(path, Reading())
+    if len(runs) != 1 or not isinstance(runs[0], BeatTable):
+        raise InputError(f"{path} is not one run of consecutive beats, which a portrait needs; fit takes it")
+    log.info("%s", how)
+    return runs[0]

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from asymptotics.files import PathLike
 from asymptotics.models import MODEL_NAMES, make_model
-from asymptotics.setup import NAMES, Setup, check_names, read_toml
+from asymptotics.setup import NAMES, Setup, check_names
 from asymptotics.sweeps.axes import SOBOL_OPTIONS, axis_values, sobol_samples
 from asymptotics.sweeps.points import BEATS, ORBITS, SUMMARIES, Method
+from asymptotics.toml_files import read_toml
 from ionic.arrays import Floats, frozen
 from ionic.errors import InputError, as_count, as_positive, require_known
 from ionic.ode import DEFAULT_TOLERANCE

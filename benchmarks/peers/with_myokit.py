@@ -1,6 +1,7 @@
 """Myokit's CVODES simulation of the exported cell, with its own root finding for the APD and no logging."""
 
 import functools
+import warnings
 
 import myokit
 import numpy as np
@@ -11,6 +12,8 @@ from ionic import Schedule, export_cell
 
 if myokit.Sundials.version() is None:
     raise ImportError("Myokit cannot find SUNDIALS")
+# On stiff cells it warns at every beat that a step was lost to rounding. The APDs are checked all the same.
+warnings.filterwarnings("ignore", "CVODES: Internal t")
 
 
 @functools.cache
