@@ -206,7 +206,7 @@ def test_a_model_that_cannot_start_says_so(cli):
         (["--duration", 4e8], ["at most 2,000,000 beats"]),
         (["--stop", 1200], ["at most start"]),
         (["--recovery-beats", 0], ["recovery_beats"]),
-        (["--recording", "trace.csv"], ["trace.csv", "no such file"]),
+        (["--recording", "trace.csv"], ["trace.csv", "No such file"]),
     ],
 )
 def test_a_bad_protocol_is_refused(cli, arguments, words):
