@@ -12,7 +12,7 @@ QUANTILES = (0.5, 0.9, 0.99, 1.0)
 
 def main() -> None:
     random = np.random.default_rng(2004)
-    cells = [random_cell(random).scaled(10 ** -random.choice([0, 0, 1, 2])) for _ in range(CELLS)]
+    cells = [random_cell(random).scaled(10.0 ** -random.choice([0, 0, 1, 2])) for _ in range(CELLS)]
     schedules = [Schedule(random.uniform(100, 1500) * random.uniform(0.7, 1.3, STIMULI)) for _ in cells]
     exact = pace_many([ODE(cell, tolerance=1e-8) for cell in cells], schedules)
     rows = np.flatnonzero(np.array(exact.status) == Status.OK)

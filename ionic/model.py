@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # A thread takes about this many beats at a time: little enough for Ctrl-C and for an even load.
 _BEATS_A_SHARE = 100_000
 _MEMBERS_A_SHARE = 64
+_SHARES_A_THREAD = 4
 
 
 class Model(ABC):
@@ -124,7 +125,8 @@ class Population:
                 self.records[rows], table if len(table) == 1 else table[rows], batch_rows(batch, rows)
             )
 
-        members = min(_BEATS_A_SHARE // table.shape[1], -(-len(self) // self.threads))
+        shares = 1 if self.threads == 1 else _SHARES_A_THREAD * self.threads
+        members = min(_BEATS_A_SHARE // table.shape[1], -(-len(self) // shares))
         share = max(-(-members // _MEMBERS_A_SHARE), 1) * _MEMBERS_A_SHARE
         in_threads(run_share, len(self), share, self.threads)
         return batch

@@ -13,7 +13,7 @@ from ionic import Schedule, export_cell
 if myokit.Sundials.version() is None:
     raise ImportError("Myokit cannot find SUNDIALS")
 # On stiff cells it warns at every beat that a step was lost to rounding. The APDs are checked all the same.
-warnings.filterwarnings("ignore", "CVODES: Internal t")
+warnings.filterwarnings("ignore", "CVODES: (Internal t|The above)")
 
 
 @functools.cache
@@ -37,9 +37,11 @@ def _pace(simulation: myokit.Simulation, problem: Problem, beats: int) -> np.nda
     for name, value in cell.as_dict().items():
         if name != "shape":
             simulation.set_constant(f"cell.{name}", value)
+    # Ending within rounding error of the next pulse makes CVODES refuse a step.
+    duration = beats * problem.bcl - cell.t_stim
     try:
         _, apds = simulation.run(
-            beats * problem.bcl, log=myokit.LOG_NONE, apd_variable="cell.v", apd_threshold=cell.v_crit
+            duration, log=myokit.LOG_NONE, apd_variable="cell.v", apd_threshold=cell.v_crit
         )
     except myokit.SimulationError:
         return np.full(beats, np.nan)
