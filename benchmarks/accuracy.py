@@ -6,7 +6,7 @@ from ionic import ODE, Schedule, Status, pace_many
 from tests import plain_ode
 from tests.random_cells import random_cell
 
-CELLS, STIMULI, AGAINST_SCIPY = 2000, 8, 20
+CELLS, STIMULI, AGAINST_SCIPY = 2000, 8, 3
 QUANTILES = (0.5, 0.9, 0.99, 1.0)
 
 

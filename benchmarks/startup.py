@@ -5,7 +5,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from benchmarks import problems as posed
@@ -17,25 +16,26 @@ _FIRST_ANSWER = (
     "problems = pickle.load(open(sys.argv[1], 'rb')); "
     "sys.argv[2] and solver(sys.argv[2])(problems, 1e-6, 10)()"
 )
+# A child's peak memory starts from its parent's, so a small process stands between.
+_WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+print(f"{time.perf_counter() - start:7.2f} s {megabytes:5.0f} MB", end="")
+"""
 
 
 def measure(arguments: list[str], cache: str) -> str:
     environment = os.environ | {"NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache}
-    start = time.perf_counter()
-    quiet = subprocess.DEVNULL
-    child = subprocess.Popen(
-        [sys.executable, *arguments], cwd=_ROOT, env=environment, stdout=quiet, stderr=quiet
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"{arguments} failed")
-    return f"{time.perf_counter() - start:7.2f} s {usage.ru_maxrss / 1024:5.0f} MB"
+    command = [sys.executable, "-c", _WATCHER, sys.executable, *arguments]
+    return subprocess.check_output(command, cwd=_ROOT, env=environment, text=True)
 
 
 def cold_and_warm(name: str, arguments: list[str]) -> None:
     with tempfile.TemporaryDirectory() as cache:
         cold = measure(arguments, cache)
-        print(f"  {name:20}{cold}   {min(measure(arguments, cache) for _ in range(3))}")
+        print(f"  {name:20}{cold}   {min(measure(arguments, cache) for _ in range(2))}")
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted, register_jitable
 
 from ionic.errors import as_count
@@ -67,7 +68,11 @@ class _Cache(FunctionCache):
         return (*super()._index_key(signature, codegen), _source_digest(self._py_func.__module__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = super().load_overload(signature, context)
+        # numba would first load all that it needs to compile, which is a third of a short command's time.
+        rtsys.initialize(context)
+        compiled = None
+        with self._guard_against_spurious_io_errors():
+            compiled = self._load_overload(signature, context)
         if compiled is None:
             _announce_compilation()
         return compiled
