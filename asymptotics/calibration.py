@@ -83,7 +83,7 @@ class _Target:
 
     def __init__(self, paper_map: PaperMap, bcl: Floats, perturbation: float) -> None:
         own = Population(paper_map)
-        orbits = find_orbits(own.take([0] * len(bcl)), bcl)
+        orbits = find_orbits(own.copies(len(bcl)), bcl)
         if not orbits.stable.any():
             raise InputError(
                 f"the map has no stable 1:1 beat at BCL {bcl[0]:g} to {bcl[-1]:g} ms; try another --bcl"

@@ -11,6 +11,7 @@ import numpy as np
 from asymptotics.conversion import map_to_cell
 from asymptotics.files import PathLike
 from asymptotics.measurements import Reading, read_data
+from asymptotics.models import model_settings
 from asymptotics.results import Result
 from ionic.beats import BeatTable
 from ionic.errors import InputError
@@ -70,8 +71,7 @@ def fit(
         notes += [note] if note else []
     found = fit_map(sources, fixed=fixed, steps_only=steps_only)
     settings = {
-        "models": {"paper": found.map.as_dict()}
-        | {name: model.as_dict() for name, model in found.earlier.items()},
+        "models": model_settings(found.map, *found.earlier.values()),
         "method": "steps" if steps_only else "joint",
         "rms": found.rms,
         "reading": "\n".join(notes),
