@@ -3,13 +3,13 @@
 import importlib.util
 import logging
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.timing import cpu_seconds
 from ionic import extract_beats, read_recording
 from tests.recordings import Recording, recording
 
@@ -38,15 +38,6 @@ def peer(made: Recording, filtered: bool = False) -> np.ndarray:
         trace = ap_features.Beats(made.v, made.time)
         trace = trace.filter(kernel_size=21) if filtered else trace
         return np.array([beat.apd(PERCENT) for beat in trace.beats])
-
-
-def cpu_seconds(work: Callable[..., object], *arguments: object, repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work(*arguments)
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def accuracy(method: Callable[[Recording], np.ndarray], traits: dict) -> str:

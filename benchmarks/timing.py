@@ -9,15 +9,23 @@ Key = TypeVar("Key")
 _SECONDS_A_TURN = 0.2
 
 
-def best_seconds(
-    work: Callable[[], object], budget: float = 1.0, clock: Callable[[], float] = time.perf_counter
-) -> float:
+def best_seconds(work: Callable[[], object], budget: float = 1.0) -> float:
     """The shortest of as many runs as fit in `budget` seconds, and of at least two."""
     times: list[float] = []
     while len(times) < 2 or sum(times) < budget:
-        start = clock()
+        start = time.perf_counter()
         work()
-        times.append(clock() - start)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def cpu_seconds(work: Callable[..., object], *arguments: object, repeats: int = 3) -> float:
+    """The least processor time of `repeats` runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work(*arguments)
+        times.append(time.process_time() - start)
     return min(times)
 
 
