@@ -6,9 +6,9 @@ import sys
 import llvmlite.binding
 import numba
 
-from ionic.compiling import thread_count
-from ionic.errors import InputError, require_known
-from ionic.solver.lanes import WIDTH
+from ionic.base.errors import InputError, require_known
+from ionic.cell.solver.lanes import WIDTH
+from ionic.numerics.compiling import thread_count
 
 NAMES = ("solvers", "assembly", "accuracy", "startup", "sweep", "portrait", "extractor", "coverage")
 

@@ -9,14 +9,14 @@ import numpy as np
 from benchmarks import problems as posed
 from benchmarks.contest import ACCURACY, BEATS
 from benchmarks.timing import side_by_side
-from ionic.arrays import frozen
-from ionic.batch import empty_batch
-from ionic.compiling import inlined
-from ionic.parameters import to_records
-from ionic.solver.driver import integrate
-from ionic.solver.lanes import WIDTH, new_workspace
-from ionic.solver.simd import load, store
-from ionic.solver.stepping import advance
+from ionic.base.arrays import frozen
+from ionic.cell.solver.driver import integrate
+from ionic.cell.solver.lanes import WIDTH, new_workspace
+from ionic.cell.solver.stepping import advance
+from ionic.core.batch import empty_batch
+from ionic.core.parameters import to_records
+from ionic.numerics.compiling import inlined
+from ionic.numerics.simd import load, store
 
 _ARITHMETIC = re.compile(
     r"^\s*v?(?:add|sub|mul|div|min|max|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz])mm\d+", re.M

@@ -6,8 +6,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from ionic.arrays import Floats
-from ionic.compiling import thread_count
+from ionic.base.arrays import Floats
+from ionic.numerics.compiling import thread_count
 from mapping import TABLE_1, fit_map
 from mapping.fitting.forms import PAPER
 from tests.portraits import downsweep, noisy

@@ -8,7 +8,7 @@ from benchmarks import problems as posed
 from benchmarks.contest import ACCURACY, BEATS, OURS, PEERS, Score, loosest, ours, score, solver
 from benchmarks.timing import best_seconds, side_by_side
 from ionic import ODE, Schedule
-from ionic.compiling import thread_count
+from ionic.numerics.compiling import thread_count
 
 TAU_OUTS = (3.0, 3e-2, 3e-4)
 DEFAULT = "ours, default"

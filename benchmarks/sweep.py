@@ -13,9 +13,9 @@ import numpy as np
 import tomli_w
 
 from asymptotics import Setup, SweepSpec, sweep
-from asymptotics.models import MODEL_NAMES, make_model
-from asymptotics.setup import resolve_many
-from ionic.model import Population
+from asymptotics.models.registry import MODEL_NAMES, make_model
+from asymptotics.models.setup import resolve_many
+from ionic.models.model import Population
 
 THREADS, BEATS, SIDE = 2, 200, 100
 MEMBERS_A_RUN = 1000

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from asymptotics.conversion import maps_of
-from asymptotics.models import make_model
-from asymptotics.setup import Setup
-from ionic.cell import Cell
-from ionic.model import Population
-from ionic.parameters import make_records
+from asymptotics.models.registry import make_model
+from asymptotics.models.setup import Setup
+from asymptotics.theory.conversion import maps_of
+from ionic.cell.parameters import Cell
+from ionic.core.parameters import make_records
+from ionic.models.model import Population
 
 # Every model alternates over some 45 ms of BCL here, near 1100 ms.
 ALTERNATING = Setup({"tau_fclose": 200, "tau_open": 50})

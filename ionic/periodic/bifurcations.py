@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.arrays import Floats
-from ionic.model import Population
+from ionic.base.arrays import Floats
+from ionic.core.status import Status
+from ionic.models.model import Population
 from ionic.periodic.orbits import find_orbits
 from ionic.periodic.rhythms import Rhythm
 from ionic.periodic.settling import Settled, settle
-from ionic.status import Status
 
 LONGEST_BCL, SHORTEST_BCL = 1e5, 10.0
 # The BCL falls by at most this fraction at a time.

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ionic.arrays import Floats
-from ionic.beats import Flag
-from ionic.errors import SimulationError, as_positive
-from ionic.model import Model, Population
+from ionic.base.arrays import Floats
+from ionic.base.errors import SimulationError, as_positive
+from ionic.core.beats import Flag
+from ionic.core.schedule import MAX_INTERVAL, Schedule
+from ionic.core.status import Status
+from ionic.models.model import Model, Population
 from ionic.periodic.shooting import solve_cycles
-from ionic.schedule import MAX_INTERVAL, Schedule
-from ionic.status import Status
 
 # Enough to halve the bracket down to rounding, which the paper's G needs near its logarithmic end.
 _MAX_TRIALS = 80

@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ionic.arrays import Floats
-from ionic.batch import Batch
-from ionic.beats import Flag
-from ionic.status import Status
+from ionic.base.arrays import Floats
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.status import Status
 
 Codes: TypeAlias = NDArray[np.int16]
 Counts: TypeAlias = NDArray[np.intp]

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ionic.arrays import Floats
-from ionic.batch import Batch
-from ionic.beats import Flag
-from ionic.model import Population
+from ionic.base.arrays import Floats
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.schedule import MAX_INTERVAL
+from ionic.core.status import Status
+from ionic.models.model import Population
 from ionic.periodic.rhythms import (
     MAX_PERIOD,
     RESOLUTION,
@@ -20,8 +22,6 @@ from ionic.periodic.rhythms import (
     rhythm_code,
 )
 from ionic.periodic.shooting import Rows, solve_cycles
-from ionic.schedule import MAX_INTERVAL
-from ionic.status import Status
 
 # The stimuli between attempts to solve for the orbit.
 _ROUNDS = (128, 128, 256, 512, 1024, 1024, 1024)

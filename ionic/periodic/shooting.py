@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.arrays import Floats
-from ionic.beats import Flag
-from ionic.model import Population
-from ionic.status import Status
+from ionic.base.arrays import Floats
+from ionic.core.beats import Flag
+from ionic.core.status import Status
+from ionic.models.model import Population
 
 Rows: TypeAlias = NDArray[np.intp]
 

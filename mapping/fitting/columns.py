@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.arrays import Floats
-from ionic.errors import InputError, require_known
-from ionic.reading.sheet import MILLISECONDS, Column, Sheet, listed, unit_named
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError, require_known
+from ionic.recordings.reading.sheet import MILLISECONDS, Column, Sheet, listed, unit_named
 
 _DI, _BCL = (
     "(di|diastolic_?interval)(_?\\d\\d)?",

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import leastsq
 from scipy.special import expit, log_expit, logit
 
-from ionic.arrays import Floats
+from ionic.base.arrays import Floats
 from mapping.fitting.problem import Problem
 
 # No APD is taken to be known better than this many ms, not even a simulated one.

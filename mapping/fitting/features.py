@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ionic.arrays import Floats
-from ionic.table import Table
+from ionic.base.arrays import Floats
+from ionic.core.table import Table
 from mapping.fitting.observations import Data
 from mapping.fitting.points import curve_slopes
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ionic.table import Table, unit_of
+from ionic.core.table import Table, unit_of
 from mapping.fitting.descent import LEAST_NOISE, Solution
 from mapping.fitting.forms import PAPER
 from mapping.fitting.observations import NO_RUN, S1, Data

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import fdtri
 from threadpoolctl import threadpool_limits
 
-from ionic.beats import BeatTable
-from ionic.errors import InputError, as_positive, require_known
-from ionic.model import Model
-from ionic.table import Table
+from ionic.base.errors import InputError, as_positive, require_known
+from ionic.core.beats import BeatTable
+from ionic.core.table import Table
+from ionic.models.model import Model
 from mapping.fitting.descent import Solution, descend
 from mapping.fitting.findings import (
     DETERMINED,
@@ -33,7 +33,7 @@ from mapping.fitting.uniqueness import (
     critical,
     profile_intervals,
 )
-from mapping.paper import TABLE_1, PaperMap
+from mapping.maps.paper import TABLE_1, PaperMap
 
 _SPARE = 2  # beats beyond the number of unknowns
 # An undetermined parameter is drawn towards Table 1 as if its logarithm were known to within this.

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ionic.arrays import Floats, Records
+from ionic.base.arrays import Floats, Records
 from mapping.fitting.recursions import EXPONENTIAL, LOGARITHM, SIGMOID, Curve
-from mapping.memory import ChialvoMap, FoxMap
-from mapping.memoryless import ExponentialMap, HyperbolicMap, MitchellSchaefferMap
-from mapping.paper import G, PaperMap, Phi
+from mapping.maps.memory import ChialvoMap, FoxMap
+from mapping.maps.memoryless import ExponentialMap, HyperbolicMap, MitchellSchaefferMap
+from mapping.maps.paper import G, PaperMap, Phi
 
 _APD, _RECOVERY, _SHARE = (30.0, 1000.0), (20.0, 1000.0), (0.03, 0.9)
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.arrays import Floats
-from ionic.beats import BeatTable, Flag
-from ionic.errors import InputError
-from ionic.table import Table
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError
+from ionic.core.beats import BeatTable, Flag
+from ionic.core.table import Table
 from mapping.fitting.points import checked_points
 from mapping.protocols.analysis import Portrait, analyse_portrait
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 
-from ionic.arrays import Floats
-from ionic.errors import InputError, require_known
-from ionic.schedule import MAX_INTERVAL
-from ionic.table import Table
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError, require_known
+from ionic.core.schedule import MAX_INTERVAL
+from ionic.core.table import Table
 
 PROTOCOLS = ("dynamic", "s1s2")
 _NUMBERS = ("bcl", "di", "apd", "s12", "tau")

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.linalg.lapack import dgeqrt
 
-from ionic.arrays import Floats
+from ionic.base.arrays import Floats
 from mapping.fitting.forms import Form
 from mapping.fitting.observations import NO_RUN, Observations
 from mapping.fitting.recursions import Curve, Paced, accumulate, pace
@@ -37,7 +37,7 @@ class Problem:
         self.starts = rows.runs if form.decay else 0
         self._fitted = fitted = rows.fitted
         self.apd, self.di = rows.apd[fitted], rows.di[fitted]
-        self._cycle, self._run = rows.cycle[fitted], rows.run[fitted]
+        self._cycle, self.run = rows.cycle[fitted], rows.run[fitted]
         self._steady = rows.first[fitted].astype(float)
         self._feedback = feedback * (np.r_[False, fitted[:-1]] & (rows.run != NO_RUN))[fitted]
         usual = np.log([form.usual[name] for name in self.names]).reshape(-1, 2)
@@ -61,7 +61,7 @@ class Problem:
         if not self.form.decay:
             return np.zeros(1)
         gained, inherited = self._memory_parts(values[self.form.decay])
-        return gained + inherited * np.append(starts, 1.0)[self._run]
+        return gained + inherited * np.append(starts, 1.0)[self.run]
 
     def curve(self, values: Mapping[str, object], memory: Floats) -> Curve:
         return self.form.curve(SimpleNamespace(**values), self._cycle, memory)
@@ -105,7 +105,7 @@ class Problem:
 
         if decay:
             by_memory = known["memory"] if known else differenced(values, memory + _STEP)
-            own_run = self._run == np.arange(self.starts)[:, None]
+            own_run = self.run == np.arange(self.starts)[:, None]
             np.multiply(by_memory * self._memory_parts(values[decay])[1], own_run, change[len(self.names) :])
         for index, name in enumerate(self.names):
             moved = {**values, name: values[name] * math.exp(_STEP)}

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionic.arrays import Floats, Real
-from ionic.compiling import inlined, kernel
+from ionic.base.arrays import Floats, Real
+from ionic.numerics.compiling import inlined, kernel
 
 LOGARITHM, EXPONENTIAL, SIGMOID = range(3)
 _NEWTON_STEPS, _CONVERGED = 50, 1e-6  # ms

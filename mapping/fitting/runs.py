@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.arrays import Floats
-from ionic.beats import BeatTable, Flag
-from ionic.errors import InputError
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError
+from ionic.core.beats import BeatTable, Flag
 from mapping.fitting.columns import Values
 
 Flags = NDArray[np.int8]

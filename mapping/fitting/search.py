@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.optimize import nnls
 
-from ionic.arrays import Floats
+from ionic.base.arrays import Floats
 from mapping.fitting.descent import Solution, descend, solution_at
 from mapping.fitting.forms import Form
 from mapping.fitting.observations import Observations

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ionic.arrays import Floats
-from ionic.table import Table
+from ionic.base.arrays import Floats
+from ionic.core.table import Table
 from mapping.fitting.features import s12_slopes, steady_beats
 from mapping.fitting.observations import Data
 from mapping.fitting.uniqueness import WIDEST, covariance, critical, eigen_rows
-from mapping.paper import TABLE_1, PaperMap
+from mapping.maps.paper import TABLE_1, PaperMap
 from mapping.protocols.analysis import dynamic_slope
 
 # Without memory the last three have no effect. The large beta lets the map have a cell.

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ionic.arrays import Floats
-from ionic.beats import BeatTable
-from ionic.errors import InputError, require_known
-from ionic.reading.sheet import Sheet
-from ionic.table import Table
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError, require_known
+from ionic.core.beats import BeatTable
+from ionic.core.table import Table
+from ionic.recordings.reading.sheet import Sheet
 from mapping.fitting.columns import Values, find_columns
 from mapping.fitting.points import PROTOCOLS, averaged, checked_points
 from mapping.fitting.runs import runs_of

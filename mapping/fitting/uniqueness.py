@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ionic.arrays import Floats
+from ionic.base.arrays import Floats
 from mapping.fitting.descent import Chart, Solution, descend, solution_at
 from mapping.fitting.forms import PAPER
 from mapping.fitting.search import POLISHING, lowest

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.arrays import Floats
-from ionic.beats import BeatTable
-from ionic.errors import InputError, as_count, as_positive
-from ionic.schedule import MAX_STIMULI
-from ionic.table import Table
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError, as_count, as_positive
+from ionic.core.beats import BeatTable
+from ionic.core.schedule import MAX_STIMULI
+from ionic.core.table import Table
 from mapping.protocols.segments import MIN_BEATS, Segment, cycle_lengths, estimate_jitter, find_segments
 from mapping.protocols.slopes import per_di
 from mapping.protocols.transients import NO_TRANSIENT, fit_transient

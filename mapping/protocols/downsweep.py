@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionic.beats import BeatTable, Flag
-from ionic.errors import InputError, SimulationError, as_count, as_number, as_positive
-from ionic.model import Model
+from ionic.base.errors import InputError, SimulationError, as_count, as_number, as_positive
+from ionic.core.beats import BeatTable, Flag
+from ionic.core.schedule import MAX_INTERVAL, Schedule
+from ionic.core.status import Status
+from ionic.models.model import Model
 from ionic.periodic.bifurcations import SHORTEST_BCL
 from ionic.periodic.orbits import Orbit
-from ionic.schedule import MAX_INTERVAL, Schedule
-from ionic.status import Status
 from mapping.protocols.analysis import ALTERNANS_MS, alternates
 from mapping.protocols.segments import MIN_BEATS
 

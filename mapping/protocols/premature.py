@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ionic.arrays import Floats
-from ionic.model import Population
-from ionic.schedule import MAX_INTERVAL
+from ionic.base.arrays import Floats
+from ionic.core.schedule import MAX_INTERVAL
+from ionic.models.model import Population
 from mapping.protocols.slopes import Response, respond_to_s2
 
 # The limit is found to within this many ms, and a curve stops as far short of it: at the very threshold an

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.arrays import Floats
-from ionic.beats import BeatTable
+from ionic.base.arrays import Floats
+from ionic.core.beats import BeatTable
 
 # Fewer beats than this at one BCL are a step on the way, or a burst, and not a segment.
 MIN_BEATS = 8

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionic.arrays import Floats
-from ionic.beats import Flag
-from ionic.errors import SimulationError
-from ionic.model import Model, Population
+from ionic.base.arrays import Floats
+from ionic.base.errors import SimulationError
+from ionic.core.beats import Flag
+from ionic.core.schedule import MAX_INTERVAL
+from ionic.core.status import Status
+from ionic.models.model import Model, Population
 from ionic.periodic.orbits import Orbits, find_orbits
-from ionic.schedule import MAX_INTERVAL
-from ionic.status import Status
-from mapping.paper import PaperMap
+from mapping.maps.paper import PaperMap
 
 # Half the width of a central difference, as a fraction of the BCL (for S_dyn) and of the DI (for S12).
 _PROBE = 2e-4

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionic.arrays import Floats
+from ionic.base.arrays import Floats
 
 # A step in BCL sets off an alternation. The fit starts once that is below this many ms, or lost in noise.
 _SETTLED = 0.2

@@ -1,1 +1,0 @@
-"""How far the maps are from the ODE, why, and at what cost."""

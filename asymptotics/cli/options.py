@@ -1,0 +1,187 @@
+"""The options that commands share. Each group reaches its command as one checked argument."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ionic.base.errors import InputError
+
+if TYPE_CHECKING:
+    from asymptotics.cli.output import Output
+    from asymptotics.cli.parameter_output import ParameterOutput
+    from asymptotics.models.setup import Setup
+    from ionic.core.schedule import Schedule
+
+Command = Callable[..., Any]
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+_MODELS = "ode, paper, limit, corrected, exponential, mitchell-schaeffer, hyperbolic, chialvo or fox"
+
+
+class Numbers(click.ParamType):
+    """Numbers separated by commas."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
+        try:
+            return [float(part) for part in value.split(",")] if isinstance(value, str) else list(value)
+        except ValueError:
+            self.fail(f"{value!r} is not numbers separated by commas, such as 1000,700,300.", param, ctx)
+
+
+def option_group(argument: str, build: Callable[..., Any], *options: Callable[[Command], Command]) -> Command:
+    """A decorator that adds `options`, and passes `argument` = build(their values) in their place."""
+    names = build.__code__.co_varnames[: build.__code__.co_argcount]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**values: Any) -> Any:
+            values[argument] = build(**{name: values.pop(name) for name in names})
+            return command(**values)
+
+        decorated: Command = run
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def _setup(params: Path | None, preset: str | None, assignments: tuple[str, ...]) -> "Setup":
+    from asymptotics.models.setup import Setup
+
+    values = dict(Setup.read(params).values) if params else {}
+    if preset:
+        values["preset"] = preset
+    return Setup(values | assigned(assignments, "--set"))
+
+
+def assigned(assignments: tuple[str, ...], option: str) -> dict[str, float | str]:
+    """The values of a repeated option that takes name=value."""
+    values: dict[str, float | str] = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"{option} takes name=value, such as tau_open=250; got {assignment!r}")
+        try:
+            values[name] = float(text)
+        except ValueError:
+            values[name] = text
+    return values
+
+
+def _schedule(bcl: float | None, beats: int | None, intervals: list[float] | None) -> "Schedule":
+    from ionic.core.schedule import Schedule
+
+    if intervals is None:
+        return Schedule.periodic(1000.0 if bcl is None else bcl, 10 if beats is None else beats)
+    if bcl is not None or beats is not None:
+        raise InputError("give either --intervals, or --bcl and --beats")
+    return Schedule(intervals)
+
+
+def _output(out: Path | None, plot: Path | None, csv: bool, overwrite: bool) -> "Output":
+    from asymptotics.cli.output import Output
+
+    return Output(out, plot, csv, overwrite)
+
+
+def _parameter_output(
+    out: tuple[Path, ...], plot: Path | None, csv: bool, json: bool, overwrite: bool
+) -> "ParameterOutput":
+    from asymptotics.cli.parameter_output import ParameterOutput
+
+    return ParameterOutput(out, plot, csv, json, overwrite)
+
+
+def reading_options(command: Command) -> Command:
+    """How a user's file is read, and its beats are found."""
+    for option in reversed(_READING):
+        command = option(command)
+    return command
+
+
+_READING = (
+    click.option(
+        "--percent", type=float, metavar="X", help="APDx, from each beat's peak and rest.  [default: 90]"
+    ),
+    click.option(
+        "--threshold", type=float, metavar="V", help="APD at this voltage instead, in the file's unit."
+    ),
+    click.option(
+        "--dt", type=float, metavar="MS", help="The time between samples, if there is no time column."
+    ),
+    click.option("--time-unit", metavar="UNIT", help="us, ms, s or min."),
+    click.option("--table", metavar="NAME", help="The worksheet, or the table of an HDF5 file."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
+    click.option(
+        "--polarity",
+        type=click.Choice(["auto", "up", "down"]),
+        default="auto",
+        show_default=True,
+        help="Which way the beats point.",
+    ),
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+csv_option = click.option("--csv", is_flag=True, help="Print the table at full precision, and nothing else.")
+tolerance_option = click.option(
+    "--tolerance", type=float, default=1e-3, show_default=True, metavar="MS", help="The ODE's error in APD."
+)
+state_option = click.option("--state", type=Numbers(), metavar="V,H,C", help="Start here.  [default: 0,1,0]")
+model_option = click.option("--model", default="ode", show_default=True, metavar="NAME", help=f"{_MODELS}.")
+
+
+def models_option(default: str) -> Callable[[Command], Command]:
+    """--model for a command that takes several. It passes `models`, a tuple of names."""
+
+    def split(
+        _context: click.Context, _parameter: click.Parameter, given: tuple[str, ...]
+    ) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name.strip() for names in given for name in names.split(",")))
+
+    help_text = f"{_MODELS}; several with commas.  [default: {default}]"
+    return click.option(
+        "--model", "models", multiple=True, default=[default], callback=split, metavar="NAMES", help=help_text
+    )
+
+
+setup_options = option_group(
+    "setup",
+    _setup,
+    click.option("--params", type=FILE, metavar="FILE.toml", help="A parameter file."),
+    click.option("--preset", metavar="NAME", help="table-1 (the default) or mitchell-schaeffer."),
+    click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Set a parameter."),
+)
+schedule_options = option_group(
+    "schedule",
+    _schedule,
+    click.option("--bcl", type=float, metavar="MS", help="The time between stimuli.  [default: 1000]"),
+    click.option("--beats", type=int, metavar="N", help="How many stimuli.  [default: 10]"),
+    click.option("--intervals", type=Numbers(), metavar="MS,MS,...", help="A stimulus at the start of each."),
+)
+parameter_output_options = option_group(
+    "output",
+    _parameter_output,
+    click.option(
+        "--out",
+        type=FILE,
+        multiple=True,
+        help="Store the parameters (.toml) or everything (.h5); may be repeated.",
+    ),
+    click.option("--plot", type=FILE, help="Draw the result (.png, .pdf or .svg)."),
+    csv_option,
+    click.option("--json", is_flag=True, help="Print the result as a JSON object, and nothing else."),
+    overwrite_option,
+)
+output_options = option_group(
+    "output",
+    _output,
+    click.option("--out", type=FILE, help="Store the result (.h5), or its main table (.csv)."),
+    click.option("--plot", type=FILE, help="Draw the result (.png, .pdf or .svg)."),
+    csv_option,
+    overwrite_option,
+)

@@ -1,1 +1,0 @@
-"""A module for each command. They import numpy and the rest only when run, so that --help is quick."""

@@ -1,0 +1,47 @@
+"""Figures, drawn from stored results only. Each job has its own; this is what they share."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from asymptotics.catalogue import part_for
+from ionic.base.errors import InputError
+from ionic.base.files import PathLike, require_writable, write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from asymptotics.storage.results import Result
+
+FORMATS = ("png", "pdf", "svg")
+
+
+def draw(result: "Result") -> "dict[str, Figure]":
+    """The figures of `result` by name, with the main one first."""
+    from ionic.display.style import journal_style
+
+    if not (drawing := part_for(result.kind, "drawing")):
+        raise InputError(f"there are no figures for a result of the kind {result.kind!r}")
+    with journal_style():
+        return drawing.figures(result)
+
+
+def render(figure: "Figure", file_format: str, dpi: int | None = None) -> bytes:
+    from ionic.display.style import journal_style
+
+    content = io.BytesIO()
+    with journal_style():
+        figure.savefig(content, format=file_format, dpi=dpi)
+    return content.getvalue()
+
+
+def require_figure_path(path: Path, overwrite: bool) -> None:
+    if path.suffix[1:].lower() not in FORMATS:
+        raise InputError(f"a figure's name must end in .png, .pdf or .svg, not {path}")
+    require_writable(path, overwrite)
+
+
+def save_figure(figure: "Figure", path: PathLike, *, overwrite: bool = False, dpi: int | None = None) -> None:
+    path = Path(path)
+    require_figure_path(path, overwrite)
+    write_file(path, render(figure, path.suffix[1:].lower(), dpi), overwrite)

@@ -1,0 +1,151 @@
+"""Heat maps over a plane of parameters, drawn into axes that the caller provides.
+
+A plane is two axes by name, x first, and the data have the shape (x, y): `result.axes` and
+`result.array(...)` of a sweep fit as they are. Each function returns what a legend or a colour bar needs.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats
+from ionic.core.table import unit_of
+from ionic.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
+from ionic.periodic.rhythms import Rhythm
+
+Plane = Mapping[str, NDArray[Any]]
+BLANK = "#E6E6E6"
+ERROR_LABEL = "|ODE \N{MINUS SIGN} map| in APD (%)"
+TOLERANCES = {1: "-", 5: "--"}  # per cent, with the style of each line
+RHYTHM_COLORS = {
+    "1:1": SKY,
+    "2:2": VERMILION,
+    "2:1": YELLOW,
+    "3:1": GREEN,
+    "other periods": ORANGE,
+    "irregular": PURPLE,
+    "no response": BLUE,
+    "too few beats": GREY,
+    "invalid or failed": BLANK,
+    "unfinished": "white",
+}
+_RHYTHM_CODES = (101, 202, 201, 301, None, 2, 100, 1, 0, -1)
+_HATCH = "////"
+_HALO = [withStroke(linewidth=1.6, foreground="white")]
+_MOST_TICKS = 8
+
+
+def heat_map(axes: Axes, plane: Plane, values: NDArray[Any], **style: Any) -> QuadMesh:
+    """A cell for each point, and BLANK where the value is NaN. `style` goes to pcolormesh."""
+    (_, x_edges), (_, y_edges) = _frame(axes, plane)
+    axes.set_facecolor(BLANK)
+    return axes.pcolormesh(x_edges, y_edges, _arranged(plane, values), rasterized=True, **style)
+
+
+def error_map(axes: Axes, plane: Plane, percent: Floats) -> tuple[QuadMesh, list[Artist]]:
+    """Errors in per cent, on a logarithmic scale that is the same for every map, with tolerance contours."""
+    percent = np.maximum(percent, 1e-12)
+    mesh = heat_map(axes, plane, percent, norm=LogNorm(0.01, 100))
+    (x, _), (y, _) = _frame(axes, plane)
+    key: list[Artist] = []
+    for level, linestyle in TOLERANCES.items():
+        key.append(Line2D([], [], color=BLACK, ls=linestyle, lw=0.8, label=f"{level} % error"))
+        if min(percent.shape) > 1 and (percent < level).any() and (percent > level).any():
+            heights = _arranged(plane, np.log(percent / level))
+            lines = axes.contour(x, y, heights, [0], colors=BLACK, linestyles=linestyle, linewidths=0.8)
+            lines.set_path_effects(list(_HALO))
+    return mesh, key + ([Patch(color=BLANK, label="no value")] if np.isnan(percent).any() else [])
+
+
+def category_map(axes: Axes, plane: Plane, index: NDArray[Any], colors: Mapping[str, str]) -> list[Artist]:
+    """A colour for each point: `index` counts along `colors`, whose keys are the labels."""
+    scale = Normalize(-0.5, len(colors) - 0.5)
+    heat_map(axes, plane, index, cmap=ListedColormap(list(colors.values())), norm=scale)
+    return category_key(index, colors)
+
+
+def category_key(index: NDArray[Any], colors: Mapping[str, str]) -> list[Artist]:
+    return [
+        Patch(facecolor=color, edgecolor=GREY, lw=0.4, label=label)
+        for position, (label, color) in enumerate(colors.items())
+        if (index == position).any()
+    ]
+
+
+def rhythm_index(codes: NDArray[Any]) -> NDArray[np.intp]:
+    """Where each rhythm stands in RHYTHM_COLORS."""
+    other = (codes > Rhythm.NO_RESPONSE) & ~np.isin(codes, [code for code in _RHYTHM_CODES if code])
+    return np.argmax([other if code is None else codes == code for code in _RHYTHM_CODES], axis=0)
+
+
+def hatch(axes: Axes, plane: Plane, marked: NDArray[np.bool_], label: str) -> list[Artist]:
+    """Hatch exactly the cells that are `marked`."""
+    if not marked.any():
+        return []
+    # Every edge twice, so that the contour of the mask runs along the cells' edges.
+    x, y = (edges.repeat(2)[1:-1] for _, edges in _frame(axes, plane))
+    mask = _arranged(plane, marked).repeat(2, axis=0).repeat(2, axis=1)
+    region = axes.contourf(x, y, mask.astype(float), [0.5, 1.5], colors="none", hatches=[_HATCH])
+    region.set(edgecolor=BLACK, linewidth=0.4)
+    return [Patch(facecolor="none", edgecolor=BLACK, lw=0.4, hatch=_HATCH, label=label)]
+
+
+def place(axis: Axis, name: str, values: NDArray[Any]) -> Floats:
+    """Label and scale `axis` for a parameter, and return where each of its `values` lies on it."""
+    unit = unit_of(name)
+    axis.set_label_text({"bcl": "BCL", "model": ""}.get(name, name) + (f" ({unit})" if unit != "1" else ""))
+    distinct, rank = np.unique(values, return_inverse=True)
+    if values.dtype.kind == "U" or len(distinct) < 2 or not np.isfinite(values).all():
+        if values.dtype.kind == "U":
+            distinct, rank = values, np.arange(len(values))
+        ticks = np.unique(np.linspace(0, len(distinct) - 1, _MOST_TICKS).round().astype(int))
+        axis.set_ticks(ticks, [f"{x:.4g}" if isinstance(x, float) else x for x in distinct[ticks].tolist()])
+        return rank.astype(float)
+    if _is_logarithmic(distinct):
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+        if distinct[-1] < 30 * distinct[0]:  # too short for powers of ten alone
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
+    return values.astype(float)
+
+
+def _is_logarithmic(rising: Floats) -> bool:
+    """Whether the values crowd towards their low end, as those of a logarithmic range do."""
+    if len(rising) < 3 or rising[0] <= 0 or rising[-1] < 4 * rising[0]:
+        return False
+    middle = np.median(rising)
+    return bool(abs(middle - np.sqrt(rising[0] * rising[-1])) < abs(middle - (rising[0] + rising[-1]) / 2))
+
+
+def _order(values: NDArray[Any]) -> NDArray[np.intp]:
+    """Numbers rising, and each once; words as they come."""
+    return np.arange(len(values)) if values.dtype.kind == "U" else np.unique(values, return_index=True)[1]
+
+
+def _arranged(plane: Plane, values: NDArray[Any]) -> NDArray[Any]:
+    return values[np.ix_(*map(_order, plane.values()))].T
+
+
+def _frame(axes: Axes, plane: Plane) -> list[tuple[Floats, Floats]]:
+    """The centres and the edges of the cells along x and y."""
+    frame = []
+    for axis, (name, values) in zip((axes.xaxis, axes.yaxis), plane.items(), strict=True):
+        centres = place(axis, name, values[_order(values)])
+        scale = axis.get_transform()
+        even = scale.transform(centres)
+        ends = (2 * even[0] - even[1], 2 * even[-1] - even[-2]) if len(even) > 1 else (-1, 1)
+        padded = np.r_[ends[0], even, ends[1]]
+        frame.append((centres, scale.inverted().transform((padded[1:] + padded[:-1]) / 2)))
+    return frame

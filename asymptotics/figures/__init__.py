@@ -1,1 +1,0 @@
-"""The numbers behind `restitution figures`. asymptotics.plots.figure draws them."""

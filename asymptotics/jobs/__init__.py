@@ -1,0 +1,1 @@
+"""A folder for each job. asymptotics.catalogue says what one holds."""

@@ -1,0 +1,27 @@
+"""The work-precision diagram."""
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from asymptotics.storage.results import Result
+from ionic.display.style import GREY, ONE_COLUMN, model_style, new_figure
+
+
+def figures(result: Result) -> dict[str, Figure]:
+    costs, figure = result["costs"], new_figure(ONE_COLUMN, 3.2)
+    axes = figure.subplots()
+    for name in dict.fromkeys(costs["model"].tolist()):
+        own = costs.select((costs["model"] == name) & (costs["worst"] > 0))
+        own = own.select(own["tolerance"].argsort())
+        style = model_style(name, markersize=4.5, linestyle="-" if name == "ode" else "none")
+        style["marker"] = style["marker"].replace("x", "X")  # one that can be filled
+        axes.loglog(own["worst"], own["cost"], **style | {"markerfacecolor": style["color"]})
+        axes.loglog(own["worst"], own["cost_many"], **style | {"label": None, "linewidth": 0.6})
+    axes.set(xlabel="largest error in APD (ms)", ylabel="cost of a beat (µs)")
+    axes.set_title(f"BCL {result.settings['intervals'][0]:g} ms, one thread")
+    key = [
+        Line2D([], [], color=GREY, marker="o", linestyle="none", markerfacecolor=face, label=label)
+        for face, label in ((GREY, "one cell"), ("none", "each of many"))
+    ]
+    figure.legend(handles=[*axes.get_legend_handles_labels()[0], *key], loc="outside lower center", ncols=3)
+    return {"work-precision": figure}

@@ -1,0 +1,3 @@
+"""The cell whose ODE behaves as a given map does."""
+
+KINDS = ("calibrate",)

@@ -1,0 +1,3 @@
+"""Models on one schedule, held against a reference beat by beat."""
+
+KINDS = ("compare",)

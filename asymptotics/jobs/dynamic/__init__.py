@@ -1,0 +1,3 @@
+"""Dynamic restitution curves."""
+
+KINDS = ("dynamic",)

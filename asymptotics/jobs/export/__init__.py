@@ -1,0 +1,1 @@
+"""A cell as a file for other simulators."""

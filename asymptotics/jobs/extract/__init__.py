@@ -1,0 +1,3 @@
+"""The beats of a recording."""
+
+KINDS = ("extract",)

@@ -1,0 +1,3 @@
+"""The named figures of the derivation and of the paper."""
+
+KINDS = ("figure",)

@@ -1,0 +1,3 @@
+"""The paper's map, fitted to users' files."""
+
+KINDS = ("fit",)

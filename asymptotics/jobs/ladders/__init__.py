@@ -1,0 +1,3 @@
+"""Whether each error vanishes at its predicted rate."""
+
+KINDS = ("ladders",)

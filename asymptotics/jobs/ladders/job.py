@@ -1,0 +1,222 @@
+"""Ladders: shrink one small parameter of the paper, or all three, and watch the error that it owns."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asymptotics.jobs.budget.job import MAX_BCLS, finest_ode, held_orbits, orbits_of, paper_orbits, tested_apd
+from asymptotics.jobs.ladders.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, Rungs, judge
+from asymptotics.models.registry import model_settings
+from asymptotics.storage.results import Result
+from asymptotics.theory import predictions
+from asymptotics.theory.conversion import DEFAULT_TAU_OUT, checked_map, default_cell, h_sldn
+from asymptotics.theory.corrected import CorrectedMap
+from asymptotics.theory.limit import LimitMap
+from ionic.base.arrays import Floats, Records
+from ionic.cell.parameters import FAST_TIMES, SHAPES, Cell
+from ionic.core.parameters import to_records
+from ionic.core.schedule import checked_bcls
+from ionic.core.status import Status
+from ionic.core.table import Table
+from ionic.periodic.orbits import Orbits
+from mapping.maps.paper import PaperMap
+
+LADDERS = ("fast", "gate", "drift", "joint", "corrected")
+# By default the ladders stand at the first four of these at which the cell's maps have a 1:1 orbit.
+_USUAL_BCLS = np.outer([1, 10, 100], [400.0, 600.0, 1000.0, 2000.0]).ravel()
+DELTAS = np.array([1.0, 1e-1, 1e-2, 1e-3, 1e-4])
+# Whatever the cell's own tau_out, the fast ladder starts within half a decade of 3 ms, or of this fraction of
+# the gate's shortest time if that is less.
+_OF_THE_GATE = 0.1
+# Past this fast_parameter the term after the leading one is no longer small on the last rung.
+_ASYMPTOTIC = 2e-4
+# The solver is less exact on a beat that lasts minutes, so an error must also be this share of the APD.
+_LEAST_SHARE = 1e-8
+_NEGLIGIBLE = 0.01
+# An orbit magnifies the rounding in one beat's charge, about 1e-14, by tau_pump/BCL. This much is harmless.
+_SLOWEST_PUMP = 1e6
+
+_NO_MAP = "the cell has no paper map, because h_sldn is not below 1"
+_NO_ORBIT = "the {} has no 1:1 orbit at this BCL"
+_REFIRES = "the gate reopens past h_min while v still falls, and the cell fires again"
+_HIDDEN = "the gate and drift errors still outweigh the fast one on the last rung"
+_SLOW_BRANCH = "the DI is so short that h stays below h_sldn, where the paper's G does not hold"
+_FLAT = "psi is almost flat at its top (kappa near 1, little memory current), so the law sets in too late"
+
+
+class _Foot(NamedTuple):
+    """Where ladders start: a row for each rung of each BCL, still with the cell as it was given."""
+
+    cells: Records
+    bcl: Floats
+    delta: Floats
+    own: Orbits  # of the cell's own paper map
+    apd: Floats  # of the map under test
+
+
+def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | None = None) -> Result:
+    """The fast, gate, drift, joint and corrected ladders of the steady beat, for both shapes at each `bcl`.
+
+    The table `rates` holds the measured order and coefficient beside the predicted ones, and `rungs` the
+    errors. `paper_map` takes the place of the cell's own map.
+    """
+    given = checked_map(cell, paper_map)
+    bcls = usual_bcls(cell) if bcl is None else checked_bcls(bcl, most=MAX_BCLS)
+    climbs: dict[tuple[str, str], Rungs] = {}
+    for shape in SHAPES:
+        foot = _foot(cell.replace(shape=shape), given, bcls)
+        climbs["fast", shape], climbs["corrected", shape] = _fast(foot)
+        climbs["gate", shape], climbs["drift", shape] = _gate(foot), _drift(foot)
+        climbs["joint", shape] = _joint(foot)
+    rates, rungs = [], []
+    for name in LADDERS:
+        for shape in SHAPES:
+            for position, period in enumerate(bcls.tolist()):
+                own = climbs[name, shape].take(slice(position * len(DELTAS), (position + 1) * len(DELTAS)))
+                place = {"ladder": name, "shape": shape, "bcl": period}
+                rate = judge(name, shape, own)
+                if name == "corrected":
+                    rate = _unless_negligible(rate, own, cell.tau_out)
+                rates.append(place | rate._asdict())
+                rungs += [place | row for row in own.as_rows()]
+    tables = {
+        "rates": Table.from_rows(rates, RATES_UNITS),
+        "rungs": Table.from_rows(rungs, {"error": "ms", "predicted": "ms"}),
+    }
+    return Result("ladders", tables, {"models": model_settings(finest_ode(cell), given), "bcl": bcls})
+
+
+def usual_bcls(cell: Cell) -> Floats:
+    """400, 600, 1000 and 2000 ms, or longer ones for a cell that cannot follow those."""
+    cells = to_records(cell).repeat(len(_USUAL_BCLS))
+    followed = np.isfinite(orbits_of(LimitMap(cell), cells, _USUAL_BCLS).apd)
+    both = followed & np.isfinite(paper_orbits(cells, _USUAL_BCLS).apd)
+    return _USUAL_BCLS[np.argmax(both if both.any() else followed) :][:4]
+
+
+def fast_deltas(cell: Cell) -> Floats:
+    """The rungs of the cell's fast ladder."""
+    return DELTAS * _fast_start(cell)
+
+
+def fast_cells(cells: Records, delta: Floats) -> Records:
+    return _scaled(cells, FAST_TIMES, delta)
+
+
+def fast_rungs(cells: Records, delta: Floats, error: Floats, end: predictions.End, share: Floats) -> Rungs:
+    """Rungs whose `error` is predicted to be this `share` of the delay at the `end` of the plateau."""
+    factor, logarithm = predictions.delay(cells, end)
+    rungs = Rungs.of(delta, error, factor * share, logarithm)
+    return rungs.excused(predictions.fast_parameter(cells, end) > _ASYMPTOTIC, _FLAT)
+
+
+def _foot(cell: Cell, given: PaperMap | None, bcls: Floats) -> _Foot:
+    bcl = bcls.repeat(len(DELTAS))
+    cells = to_records(cell).repeat(len(bcl))
+    return _Foot(cells, bcl, np.tile(DELTAS, len(bcls)), paper_orbits(cells, bcl), tested_apd(given, bcl))
+
+
+def _fast(foot: _Foot) -> tuple[Rungs, Rungs]:
+    """ODE - limit and ODE - corrected, as tau_in, tau_out and t_stim shrink."""
+    delta = foot.delta * _fast_start(foot.cells)
+    cells = fast_cells(foot.cells, delta)
+    ode, limit, corrected = (
+        orbits_of(kind(default_cell()), cells, foot.bcl) for kind in (finest_ode, LimitMap, CorrectedMap)
+    )
+    fast = _against_the_ode(cells, delta, ode, limit, limit.apd)
+    return fast, fast._replace(error=ode.apd - corrected.apd, factor=np.full(len(cells), np.nan))
+
+
+def _unless_negligible(rate: Rate, rungs: Rungs, tau_out: float) -> Rate:
+    """A remainder of order 1 that is a tiny part of tau_out misses the target, but shows no missing term."""
+    if (
+        rate.outcome == Outcome.FAILED
+        and (np.abs(rungs.error) < _NEGLIGIBLE * tau_out * rungs.delta)[1:].all()
+    ):
+        note = f"{rate.note}, but less than {100 * _NEGLIGIBLE:g} % of tau_out is left"
+        return rate._replace(outcome=Outcome.MISSED.value, note=note)
+    return rate
+
+
+def _gate(foot: _Foot) -> Rungs:
+    """The gate part, as tau_in and kappa shrink. The BCL grows with a_max, so that the DI stays."""
+    cells, shift = _lower_gate(foot.cells, foot.delta)
+    held = held_orbits(cells, foot.bcl + shift, foot.own.state[:, 1])
+    predicted = predictions.gate_error(cells, foot.own.di, foot.own.state)
+    rungs = Rungs.of(foot.delta, held.apd - shift - foot.apd, predicted)
+    return _with_the_paper(rungs, foot)
+
+
+def _drift(foot: _Foot) -> Rungs:
+    """The drift part, as the pump slows down. Less charge comes in, so that c stays."""
+    c = orbits_of(LimitMap(default_cell()), foot.cells, foot.bcl).state[:, 2]
+    cells = _slower_pump(foot.cells, foot.delta, foot.bcl, c)
+    limit = orbits_of(LimitMap(default_cell()), cells, foot.bcl)
+    held = held_orbits(cells, foot.bcl, limit.state[:, 2])  # which rounding moves off c, if the pump is slow
+    rungs = Rungs.of(foot.delta, limit.apd - held.apd, predictions.drift_error(cells, held.di, held.state))
+    return rungs.excused(
+        np.isinf(cells.beta) | (c == 0), "the cell has no memory, so there is no drift"
+    ).excused(np.isnan(c) | (limit.status == Status.NO_ORBIT), _NO_ORBIT.format("limit map"))
+
+
+def _joint(foot: _Foot) -> Rungs:
+    """ODE - paper, as all three shrink. The fast error is the slowest to vanish, so it is the prediction."""
+    delta = foot.delta * _fast_start(foot.cells)
+    slow = np.minimum(foot.delta, delta)
+    cells, shift = _lower_gate(fast_cells(foot.cells, delta), slow)
+    bcl = np.where(np.isnan(foot.own.apd), np.nan, foot.bcl + shift)
+    least = foot.delta / DELTAS[-1] * cells.tau_pump / (_SLOWEST_PUMP * foot.bcl)
+    cells = _slower_pump(cells, np.maximum(slow, least), bcl, foot.own.state[:, 1])
+    ode, limit = (orbits_of(kind(default_cell()), cells, bcl) for kind in (finest_ode, LimitMap))
+    rungs = _against_the_ode(cells, delta, ode, limit, foot.apd + shift)
+    gate = predictions.gate_error(cells, foot.own.di, foot.own.state)
+    hidden = np.abs(gate + predictions.drift_error(cells, limit.di, limit.state)) > np.abs(rungs.predicted)
+    return _with_the_paper(rungs.excused(hidden, _HIDDEN), foot)
+
+
+def _against_the_ode(cells: Records, delta: Floats, ode: Orbits, limit: Orbits, apd: Floats) -> Rungs:
+    end = predictions.steady_end(cells, limit)
+    share = predictions.steady_share(cells, limit.di, limit.state[:, 1], end)
+    rungs = fast_rungs(cells, delta, ode.apd - apd, end, share)
+    return (
+        rungs.excused(np.abs(rungs.factor) < _LEAST_SHARE * limit.apd, TOO_SMALL)
+        .excused(ode.status == Status.NOT_CONVERGED, "the search for the ODE's 1:1 orbit did not converge")
+        .excused(ode.status == Status.SELF_EXCITED, _REFIRES)
+        .excused(ode.status == Status.NO_ORBIT, _NO_ORBIT.format("ODE"))
+        .excused(limit.status == Status.NO_ORBIT, _NO_ORBIT.format("limit map"))
+    )
+
+
+def _with_the_paper(rungs: Rungs, foot: _Foot) -> Rungs:
+    """Excuse the BCLs at which even the cell's own paper map is not its limit."""
+    h = -np.expm1(-foot.own.di / foot.cells.tau_open)
+    return (
+        rungs.excused(h <= h_sldn(foot.cells), _SLOW_BRANCH)
+        .excused(np.isnan(h), _NO_ORBIT.format("paper's map"))
+        .excused(h_sldn(foot.cells) >= 1, _NO_MAP)
+    )
+
+
+def _fast_start(cells: Records) -> Floats:
+    shortest = np.minimum(np.minimum(cells.tau_fclose, cells.tau_sclose), cells.tau_open)
+    return 10.0 ** np.round(np.log10(np.minimum(DEFAULT_TAU_OUT, _OF_THE_GATE * shortest) / cells.tau_out))
+
+
+def _lower_gate(cells: Records, delta: Floats) -> tuple[Records, Floats]:
+    """Cells whose h_min is `delta` times as high, and what that adds to a_max. The rest of the map stays."""
+    return _scaled(cells, ("tau_in", "kappa"), delta), -cells.tau_sclose * np.log(delta)
+
+
+def _slower_pump(cells: Records, delta: Floats, bcl: Floats, c: Floats) -> Records:
+    slower = _scaled(cells, ("tau_pump",), 1 / delta)
+    # Where the pump empties the cell between beats, c does not tell the charge.
+    slower.epsilon = np.where(c > 0, predictions.pumped_for(slower, c, -bcl) - c, 0.0)
+    return slower
+
+
+def _scaled(cells: Records, names: tuple[str, ...], factor: Floats) -> Records:
+    scaled = cells.copy()
+    for name in names:
+        scaled[name] *= factor
+    return scaled

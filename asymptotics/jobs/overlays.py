@@ -1,0 +1,58 @@
+"""What the jobs that run several models at several BCLs share: their check, settings and remarks."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from asymptotics.models.registry import model_settings
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError, SimulationError
+from ionic.core.schedule import Schedule
+from ionic.core.status import Status, status_names
+from ionic.core.table import Table
+from ionic.models.model import Model
+from mapping.protocols.slopes import steady_slopes
+
+
+def checked_models(models: Model | Sequence[Model], bcls: Floats) -> list[Model]:
+    given = list(models) if isinstance(models, Sequence) else [models]
+    if not given or not all(isinstance(model, Model) for model in given):
+        raise InputError("give a model, such as ODE(cell), or a list of models")
+    if len({model.name for model in given}) < len(given):
+        raise InputError(
+            "a result tells models apart by name; give one of each kind, and call again for more"
+        )
+    for model in given:  # so that a BCL that it cannot be paced at is refused in its own words
+        with contextlib.suppress(SimulationError):
+            model.pace(Schedule([bcls.min()]))
+    return given
+
+
+def orbit_settings(models: Sequence[Model]) -> dict[str, dict[str, Any]]:
+    """The models' settings as their orbits are solved for, which for the ODE is at a tight tolerance."""
+    return model_settings(*(model.precise() for model in models))
+
+
+def failure_notes(name: str, own: Table) -> list[str]:
+    """A sentence for each status other than "ok" in the rows of the model `name`."""
+    notes = []
+    for status in np.unique(own["status"][own["status"] != "ok"]).tolist():
+        where = bcls_in_words(own["bcl"][own["status"] == status])
+        notes.append(f"{name}, at BCL {where}: {Status[status.upper()].message}.")
+    return notes
+
+
+def bcls_in_words(bcls: Floats) -> str:
+    if len(bcls) > 6:
+        return f"{bcls.min():g} to {bcls.max():g} ms ({len(bcls)} of those given)"
+    return f"{', '.join(f'{bcl:g}' for bcl in bcls)} ms"
+
+
+def steady_table(model: Model, bcl: Floats) -> Table:
+    """The 1:1 orbit at each `bcl`, with its slopes and its slow time constant."""
+    orbits, s_dyn, s12, tau = steady_slopes(model, bcl)
+    beat = {"model": np.full(len(bcl), model.name), "bcl": bcl, "apd": orbits.apd, "di": orbits.di}
+    state = {"stable": orbits.stable, "status": status_names(orbits.status)}
+    return Table({**beat, "s_dyn": s_dyn, "s12": s12, "tau": tau, **state})

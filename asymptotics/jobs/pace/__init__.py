@@ -1,0 +1,3 @@
+"""One model on one schedule."""
+
+KINDS = ("pace", "trace")

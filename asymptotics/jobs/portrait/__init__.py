@@ -1,0 +1,3 @@
+"""Restitution portraits."""
+
+KINDS = ("portrait",)

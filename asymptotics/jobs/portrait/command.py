@@ -1,0 +1,75 @@
+"""restitution portrait"""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from asymptotics.cli import options
+from ionic.base.errors import InputError
+
+if TYPE_CHECKING:
+    from asymptotics.cli.output import Output
+    from asymptotics.models.setup import Setup
+    from ionic.core.beats import BeatTable
+
+log = logging.getLogger(__name__)
+_LEGEND = "The first table is what the protocol measures; the second has true steady states and derivatives."
+
+
+def _time(name: str, text: str) -> options.Command:
+    return click.option(name, type=float, metavar="MS", help=text)
+
+
+@click.command("portrait")
+@options.models_option("ode")
+@_time("--start", "The first BCL.  [default: 1000]")
+@_time("--stop", "The last BCL.  [default: where 1:1 is lost]")
+@_time("--step", "The fall from one BCL to the next.  [default: 100]")
+@_time("--min-step", "A step that loses 1:1 is halved, down to this.  [default: 5]")
+@_time("--duration", "How long each BCL is held before its steady beats.  [default: 60000]")
+@_time("--lead-in", "Further pacing at the first BCL, which starts from rest.  [default: 120000]")
+@click.option("--steady-beats", type=int, metavar="N", help="Beats that count as steady.  [default: 5]")
+@_time("--perturbation", "One beat comes this much late, and one as early.  [default: 50]")
+@click.option("--recovery-beats", type=int, metavar="N", help="Beats after each of those.  [default: 5]")
+@click.option("--steady-state", is_flag=True, help="Take the steady beats from the true 1:1 orbit.")
+@click.option(
+    "--recording",
+    type=options.FILE,
+    help="Analyse a table of beats, or a trace; with --model, beside those models.",
+)
+@options.setup_options
+@options.tolerance_option
+@options.output_options
+def command(
+    models: tuple[str, ...],
+    recording: Path | None,
+    setup: "Setup",
+    tolerance: float,
+    output: "Output",
+    **changes: Any,
+) -> None:
+    """Run the perturbed downsweep, and report the restitution portrait."""
+    from asymptotics.jobs.portrait.job import portrait, remarks
+    from asymptotics.models.registry import make_model
+    from mapping.protocols.downsweep import Downsweep
+
+    protocol = Downsweep(**{name: value for name, value in changes.items() if value is not None})
+    source = click.get_current_context().get_parameter_source("models")
+    names = () if recording and source == click.core.ParameterSource.DEFAULT else models
+    made = [make_model(name, setup, tolerance) for name in names]
+    result = portrait(made, protocol, recording=_beats(recording) if recording else None)
+    also = ["exact"] if "exact" in result.tables and not output.csv else []
+    output.deliver(result, also, [_LEGEND] * len(also) + remarks(result))
+
+
+def _beats(path: Path) -> "BeatTable":
+    from asymptotics.jobs.fit.measurements import Reading, read_data
+    from ionic.core.beats import BeatTable
+
+    runs, how = read_data(path, Reading())
+    if len(runs) != 1 or not isinstance(runs[0], BeatTable):
+        raise InputError(f"{path} is not one run of consecutive beats, which a portrait needs; fit takes it")
+    log.info("%s", how)
+    return runs[0]

@@ -1,0 +1,34 @@
+"""restitution show"""
+
+from pathlib import Path
+
+import click
+
+from asymptotics.catalogue import part_for
+from asymptotics.cli import options
+
+
+@click.command("show")
+@click.argument("file", type=options.FILE)
+@click.option("--table", metavar="NAME", help="Only this table.  [default: all; with --csv, the first]")
+@options.csv_option
+def command(file: Path, table: str | None, csv: bool) -> None:
+    """Print a stored result and the settings that produced it."""
+    from asymptotics.cli.output import format_csv, format_settings
+    from asymptotics.storage.results import load
+    from ionic.base.errors import require_known
+
+    result = load(file)
+    names = list(result.tables) if table is None else [table]
+    require_known("table", names, result.tables)
+    if printing := part_for(result.kind, "printing"):
+        printing.show(result, table, csv)
+        return
+    if csv:
+        click.echo(format_csv(result[names[0]]), nl=False)
+        return
+    click.echo(
+        f"{result.kind}, from ionic-restitution {result.version}\n\n{format_settings(result.settings)}"
+    )
+    for name in names:
+        click.echo(f"\n[{name}]\n{result[name].format(30 if table is None else 1000)}")

@@ -1,0 +1,3 @@
+"""Periodic orbits and rhythms."""
+
+KINDS = ("steady",)

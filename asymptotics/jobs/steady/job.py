@@ -1,0 +1,136 @@
+"""The orbits and rhythms of several models at several BCLs, as a result that can be stored."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from tqdm import tqdm
+
+from asymptotics.jobs.overlays import bcls_in_words, checked_models, failure_notes, orbit_settings
+from asymptotics.storage.results import Result
+from ionic.base.arrays import Floats
+from ionic.core.schedule import checked_bcls
+from ionic.core.status import Status, status_names
+from ionic.core.table import stacked
+from ionic.models.model import Model, Population
+from ionic.numerics.compiling import thread_count
+from ionic.periodic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
+from ionic.periodic.orbits import find_orbits, multiplier_columns
+from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
+from ionic.periodic.settling import MAX_STIMULI, Settled, settle
+
+Columns = dict[str, NDArray[Any]]
+_UNITS = dict.fromkeys(("alternans", "block"), "ms")
+
+
+def steady(
+    models: Model | Sequence[Model], bcl: ArrayLike, *, thresholds: bool = False, down_and_up: bool = False
+) -> Result:
+    """Each model's 1:1 orbit at each `bcl`, stable or not, and the rhythm that it settles into from rest.
+
+    `thresholds` adds the BCLs at which alternans and block set in. `down_and_up` also steps through the BCLs
+    from the longest to the shortest and back, to show where two rhythms coexist.
+    """
+    bcls = checked_bcls(bcl)
+    models = checked_models(models, bcls)
+    parts: dict[str, list[Columns]] = {"orbits": [], "rhythms": [], "thresholds": []}
+    for model in tqdm(models, desc="steady", unit="model", delay=2, leave=False, disable=None):
+        single = Population(model, threads=thread_count(None)).precise()
+        members = single.copies(len(bcls))
+        reached = {"rest": settle(members, bcls)}
+        if down_and_up:
+            reached["down"], reached["up"] = _down_and_up(single, bcls)
+        parts["orbits"].append(_orbit_columns(members, bcls, reached))
+        parts["rhythms"] += [_rhythm_columns(model, bcls, *item) for item in reached.items()]
+        if thresholds:
+            alternans, block, status = find_thresholds(single)
+            found = {"alternans": alternans, "block": block, "status": status_names(status)}
+            parts["thresholds"].append({"model": np.array([model.name]), **found})
+    tables = {name: stacked(own, _UNITS) for name, own in parts.items() if own}
+    method = {"max_stimuli": MAX_STIMULI, "max_period": MAX_PERIOD, "resolution_ms": RESOLUTION}
+    settings = {"models": orbit_settings(models), "bcl": bcls}
+    return Result("steady", tables, settings | method)
+
+
+def remarks(result: Result) -> list[str]:
+    """What a person should know about a result of `steady`, in sentences."""
+    notes = []
+    orbits = result["orbits"]
+    for name in dict.fromkeys(orbits["model"].tolist()):
+        own = orbits.select(orbits["model"] == name)
+        notes += failure_notes(name, own)
+        if own["bistable"].any():
+            where = bcls_in_words(own["bcl"][own["bistable"]])
+            notes.append(f"{name}: the rhythm depends on the start at BCL {where}.")
+    if "thresholds" in result.tables:
+        for name, alternans, block, status in zip(*result["thresholds"].values(), strict=True):
+            notes.append(f"{name}: {_describe_thresholds(alternans, block, Status[status.upper()])}.")
+    return notes
+
+
+def _describe_thresholds(alternans: float, block: float, status: Status) -> str:
+    if status == Status.NO_ORBIT:
+        return f"there are no thresholds, for there is no stable 1:1 orbit even at BCL {LONGEST_BCL:g} ms"
+    first = "no alternans" if np.isnan(alternans) else f"alternans starts at BCL {alternans:.3f} ms"
+    if status != Status.OK and np.isfinite(block):
+        return f"{first}; the 1:1 orbit ends at BCL {block:.2f} ms, and below it {status.message}"
+    if status != Status.OK:
+        return f"{first} before the search stopped: {status.message}"
+    if np.isnan(block):
+        return f"{first}; no stimulus is skipped down to BCL {SHORTEST_BCL:g} ms"
+    if alternans == block:
+        return f"{first}, and grows until stimuli are skipped"
+    return f"{first}; stimuli are skipped below BCL {block:.2f} ms"
+
+
+def _down_and_up(single: Population, bcls: Floats) -> tuple[Settled, Settled]:
+    """The rhythms on the way down and on the way up, in the order of `bcls`."""
+    rising, position = np.unique(bcls, return_inverse=True)
+    path = np.r_[rising[::-1], rising[1:]]
+    label = f"{single.model.name}, down and up"
+    steps = follow(single, tqdm(path, desc=label, unit="BCL", delay=2, leave=False, disable=None))
+    whole = [np.concatenate(arrays) for arrays in zip(*steps, strict=True)]
+    turn = len(rising) - 1
+    down, up = (Settled._make(array[turn + sign * position] for array in whole) for sign in (-1, 1))
+    return down, up
+
+
+def _orbit_columns(members: Population, bcls: Floats, reached: dict[str, Settled]) -> Columns:
+    orbits, from_rest = find_orbits(members, bcls), reached["rest"]
+    rhythms = [settled.rhythm for settled in reached.values()]
+    # Every rhythm that is known to last at each BCL, and NaN for the rest.
+    seen = np.array([np.where(orbits.stable, Rhythm.ONE_TO_ONE, Rhythm.UNKNOWN), *rhythms], float)
+    seen[seen <= Rhythm.TOO_FEW_BEATS] = np.nan
+    return {
+        "model": np.full(len(bcls), members.model.name),
+        "bcl": bcls,
+        "apd": orbits.apd,
+        "di": orbits.di,
+        "stable": orbits.stable,
+        **multiplier_columns(orbits),
+        "status": status_names(np.where(orbits.status == Status.OK, from_rest.status, orbits.status)),
+        "rhythm": _rhythm_names(from_rest),
+        **{f"rhythm_{way}": _rhythm_names(settled) for way, settled in reached.items() if way != "rest"},
+        "bistable": np.fmin.reduce(seen) < np.fmax.reduce(seen),
+    }
+
+
+def _rhythm_columns(model: Model, bcls: Floats, approach: str, settled: Settled) -> Columns:
+    """A row for each stimulus of each cycle, or one empty row where the run failed."""
+    point, position = np.nonzero(np.arange(MAX_PERIOD) < np.maximum(settled.stimuli, 1)[:, None])
+    return {
+        "model": np.full(len(point), model.name),
+        "bcl": bcls[point],
+        "approach": np.full(len(point), approach),
+        "rhythm": _rhythm_names(settled)[point],
+        "position": position + 1,
+        "apd": settled.apd[point, position],
+        "di": settled.di[point, position],
+        "modulus": np.abs(settled.multipliers[point, 0]),
+        "status": status_names(settled.status)[point],
+    }
+
+
+def _rhythm_names(settled: Settled) -> NDArray[np.str_]:
+    return np.array([rhythm_name(code) for code in settled.rhythm])

@@ -1,0 +1,89 @@
+"""restitution sweep"""
+
+import contextlib
+import dataclasses
+import logging
+import os
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from asymptotics.cli import EXIT_INTERRUPTED, options
+from ionic.base.errors import InputError
+
+if TYPE_CHECKING:
+    from asymptotics.models.setup import Setup
+
+log = logging.getLogger(__name__)
+_GRACE_SECONDS = 0.3
+
+
+@click.command("sweep")
+@click.argument("spec_file", type=options.FILE, metavar="SPEC.toml")
+@click.option("--out", type=options.FILE, required=True, metavar="FILE.h5", help="Where the results go.")
+@click.option("--resume", is_flag=True, help="Go on with FILE.h5, if it exists.")
+@options.overwrite_option
+@click.option("--threads", type=int, metavar="N", help="How many threads.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+@click.option("--chunk", type=int, metavar="POINTS", help="The most points to compute and store as one.")
+@options.setup_options
+@options.csv_option
+def command(
+    spec_file: Path,
+    out: Path,
+    resume: bool,
+    overwrite: bool,
+    threads: int | None,
+    scheduler: str | None,
+    chunk: int | None,
+    setup: "Setup",
+    csv: bool,
+) -> None:
+    """Run the ODE and the maps over a grid or a sample of parameters.
+
+    \b
+    SPEC.toml looks like this:
+        beats = 200    # leave it out to solve for orbits
+        [axes]
+        bcl = { from = 400, to = 2000, count = 100 }
+        delta = { from = 1e-3, to = 1, count = 20, scale = "log" }
+    """
+    from tqdm.contrib.logging import logging_redirect_tqdm
+
+    from asymptotics.jobs.sweep.job import sweep
+    from asymptotics.jobs.sweep.printing import show
+    from asymptotics.jobs.sweep.spec import SweepSpec
+    from asymptotics.jobs.sweep.workers import THREAD_NAME, connected
+
+    if out.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(f"--out takes a name that ends in .h5, not {out}; --csv prints a table as well")
+    spec = SweepSpec.read(spec_file)
+    if setup.values:
+        spec = dataclasses.replace(spec, parameters={**spec.parameters, **setup.values})
+    try:
+        with (
+            logging_redirect_tqdm([logging.getLogger("ionic"), logging.getLogger("asymptotics")]),
+            contextlib.nullcontext() if scheduler is None else connected(scheduler) as client,
+        ):
+            result = sweep(
+                spec, out, resume=resume, overwrite=overwrite, threads=threads, client=client, chunk=chunk
+            )
+    except KeyboardInterrupt:
+        click.echo("interrupted; what was finished is kept, and --resume goes on from there", err=True)
+        _leave(THREAD_NAME)
+    log.info("Wrote %s", out)
+    show(result, None, csv)
+
+
+def _leave(workers: str) -> None:
+    """Exit now. Python would first wait for threads that may be compiling, or deep in a long chunk."""
+    deadline = time.monotonic() + _GRACE_SECONDS
+    for thread in threading.enumerate():
+        if thread.name.startswith(workers):
+            thread.join(max(deadline - time.monotonic(), 0))
+            if thread.is_alive():
+                os._exit(EXIT_INTERRUPTED)
+    raise click.exceptions.Exit(EXIT_INTERRUPTED)

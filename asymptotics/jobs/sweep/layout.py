@@ -1,0 +1,176 @@
+"""A sweep's HDF5 file, which is a netCDF-4 file too. docs/sweeps.md describes it."""
+
+import io
+import math
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from asymptotics.jobs.sweep.points import BEATS, ORBITS, Method
+from asymptotics.jobs.sweep.spec import SAMPLE, Plan
+from asymptotics.models.setup import CELL_ONLY, MAP_ONLY, Setup, names_a_map
+from asymptotics.storage.results import SWEEP, package_version, write_header
+from ionic.core.beats import Flag
+from ionic.core.status import Status
+from ionic.core.table import unit_of
+
+BEAT = "beat"  # the last axis of a beat sequence
+UNFINISHED = -1  # what whole numbers read as before their point is done
+# From HDF5 1.10 on, a dataset's index of chunks is a flat array whose entries never move.
+HDF5_VERSIONS = ("v110", "v110")
+
+
+class Variable(NamedTuple):
+    meaning: str
+    units: str = "ms"
+    dtype: str = "f8"
+    codes: type[IntEnum] | None = None
+    per_beat: bool = False
+
+    @property
+    def fill(self) -> Any:
+        return np.array({"f": np.nan, "i": UNFINISHED, "S": b""}[self.dtype[0]], self.dtype)
+
+
+_OF_EVERY_POINT = {
+    "status": Variable("how the run ended", "1", "i1", Status),
+    "rhythm": Variable(
+        "100 n + m for n stimuli to m beats; 0 failed, 1 too few beats, 2 irregular", "1", "i2"
+    ),
+    "mean_apd": Variable("mean APD of the last cycle"),
+    "mean_di": Variable("mean DI of the last cycle"),
+    "min_apd": Variable("shortest APD of the last cycle"),
+    "max_apd": Variable("longest APD of the last cycle"),
+}
+_OF_ORBITS = {
+    "orbit_apd": Variable("APD of the 1:1 orbit"),
+    "orbit_di": Variable("DI of the 1:1 orbit"),
+    "stable": Variable("whether the 1:1 orbit is stable", "1", "i1"),
+    "multiplier_1": Variable("real part of the multiplier of largest modulus", "1"),
+    "multiplier_2": Variable("real part of the next multiplier", "1"),
+    "imaginary": Variable("imaginary part of those multipliers", "1"),
+}
+_OF_BEATS = {
+    "apd": Variable("APD", per_beat=True),
+    "di": Variable("DI before the beat", per_beat=True),
+    "flag": Variable("what the stimulus led to", "1", "i1", Flag, per_beat=True),
+}
+_REASON = Variable("why the status is not ok", "", "S256")
+
+
+def variables_of(method: Method, model: str) -> dict[str, Variable]:
+    variables = dict(_OF_EVERY_POINT)
+    if method.compares(model):
+        variables["error"] = Variable("ODE - map in mean_apd")
+        if method.store == ORBITS:
+            variables["orbit_error"] = Variable("ODE - map in orbit_apd")
+        else:
+            variables["worst_error"] = Variable("largest |ODE - map| in the APD of any one beat")
+    return variables | {ORBITS: _OF_ORBITS, BEATS: _OF_BEATS}.get(method.store, {}) | {"reason": _REASON}
+
+
+def bytes_a_point(method: Method) -> int:
+    """Before compression. Reasons repeat, so they take next to no room."""
+    return sum(
+        variable.fill.itemsize * (method.beats if variable.per_beat else 1)
+        for model in method.models
+        for variable in variables_of(method, model).values()
+        if variable is not _REASON
+    )
+
+
+def empty_file(plan: Plan, tile: tuple[int, ...]) -> bytes:
+    """The whole file, but with no point finished."""
+    method, content = plan.method, io.BytesIO()
+    settings = {
+        "store": method.store,
+        "beats": method.beats or None,
+        "tolerance": method.tolerance,
+        "parameters": plan.fixed or None,
+        "defaults": _defaults(plan),
+        "spec": plan.toml,
+    }
+    with h5py.File(content, "w", libver=HDF5_VERSIONS, track_order=True) as file:
+        write_header(file, SWEEP, settings, package_version())
+        file.attrs.update(digest=plan.digest(), axes=" ".join(plan.axes), models=" ".join(method.models))
+        beats = {BEAT: np.arange(1, method.beats + 1)} if method.store == BEATS else {}
+        _write_coordinates(file, {**plan.axes, **beats}, plan.samples)
+        coordinates = [*plan.axes, *beats, *plan.samples]
+        for model in method.models:
+            group = file.create_group(model, track_order=True)
+            for name in coordinates:  # links, so that a group that is opened alone has its labels
+                group[name] = file[name]
+            for name, variable in variables_of(method, model).items():
+                _create(group, name, variable, plan, tile)
+    return content.getvalue()
+
+
+def encode(values: NDArray[Any], variable: Variable, points: int) -> bytes | None:
+    """A chunk of `points` rows, as HDF5's shuffle and deflate filters store it; None if it is blank."""
+    if variable is _REASON and not values.any():
+        return None
+    chunk = np.empty((points, *values.shape[1:]), variable.dtype)
+    chunk[: len(values)], chunk[len(values) :] = values, variable.fill
+    planes = chunk.view(np.uint8).reshape(-1, chunk.itemsize)
+    # ISA-L writes zlib's format, seven times as fast.
+    return isal_zlib.compress((planes if variable is _REASON else planes.T).tobytes(), 2)
+
+
+def _defaults(plan: Plan) -> dict[str, Any]:
+    """The parameters that the spec leaves to its preset."""
+    named = {**plan.fixed, **plan.axes, **plan.samples}
+    preset = Setup({name: value for name, value in plan.fixed.items() if name == "preset"})
+    values = preset.cell().as_dict() | preset.paper_map().as_dict()
+    derived = CELL_ONLY if names_a_map(named) else MAP_ONLY
+    return {name: value for name, value in values.items() if name not in (*named, *derived)}
+
+
+def _write_coordinates(
+    file: h5py.File, axes: Mapping[str, NDArray[Any]], samples: Mapping[str, NDArray[Any]]
+) -> None:
+    for name, values in {**axes, **samples}.items():
+        is_text = values.dtype.kind == "U"
+        dataset = file.create_dataset(name, data=values.astype(h5py.string_dtype()) if is_text else values)
+        if not is_text:
+            dataset.attrs["units"] = unit_of(name)
+        if name in axes:
+            dataset.make_scale(name)
+        else:
+            dataset.dims[0].attach_scale(file[SAMPLE])
+    if samples:
+        file.attrs["coordinates"] = " ".join(samples)
+
+
+def _create(group: h5py.Group, name: str, variable: Variable, plan: Plan, tile: tuple[int, ...]) -> None:
+    beats = (plan.method.beats,) if variable.per_beat else ()
+    numeric = variable is not _REASON
+    dataset = group.create_dataset(
+        name,
+        plan.shape + beats,
+        variable.dtype,
+        chunks=tile + beats,
+        compression="gzip",
+        shuffle=numeric,
+        fillvalue=variable.fill if numeric else None,
+    )
+    for dimension, axis in zip(dataset.dims, [*plan.axes, BEAT], strict=False):
+        dimension.label = axis
+        dimension.attach_scale(group[axis])
+    dataset.attrs["long_name"] = variable.meaning
+    if numeric:
+        dataset.attrs.update(units=variable.units, _FillValue=variable.fill)
+    if variable.codes:
+        dataset.attrs["flag_values"] = np.array(list(variable.codes), variable.dtype)
+        dataset.attrs["flag_meanings"] = " ".join(code.name.lower() for code in variable.codes)
+    if plan.samples:
+        dataset.attrs["coordinates"] = " ".join(plan.samples)
+
+
+def format_bytes(count: float) -> str:
+    power = min(int(math.log10(max(count, 1)) / 3), 5)
+    return f"{count / 1000**power:,.1f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"

@@ -1,0 +1,147 @@
+"""What a sweep finds at its points. No point's numbers depend on the others, even in the last bit."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asymptotics.models.registry import make_model
+from asymptotics.models.setup import Resolved, Setup, resolve_many
+from ionic.base.arrays import Floats, Records
+from ionic.core.beats import Flag
+from ionic.core.schedule import MAX_INTERVAL
+from ionic.core.status import Status
+from ionic.models.model import Model, Population
+from ionic.periodic.orbits import find_orbits, multiplier_columns
+from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Codes, Rhythm, classify
+from ionic.periodic.settling import settle
+
+BEATS, SUMMARIES, ORBITS = "beats", "summaries", "orbits"
+Arrays = dict[str, NDArray[Any]]
+# What a point with invalid parameters has in place of NaN.
+_INVALID = {"status": Status.INVALID, "rhythm": Rhythm.UNKNOWN, "flag": Flag.FAILED, "stable": -1}
+_REASONS = np.array(["" if status == Status.OK else status.message for status in Status], object)
+
+
+class Method(NamedTuple):
+    """What is done at every point."""
+
+    models: tuple[str, ...]
+    store: str
+    beats: int  # 0 for orbits
+    tolerance: float
+
+    def compares(self, model: str) -> bool:
+        """Whether `model` has errors against the ODE."""
+        return model != "ode" and "ode" in self.models
+
+
+def solve_points(method: Method, values: Mapping[str, Any], size: int) -> dict[str, Arrays]:
+    """Each model's arrays, with a row a point. A value is one for all points, or an array."""
+    bcl = np.broadcast_to(np.asarray(values["bcl"], float), size)
+    resolved = resolve_many({name: value for name, value in values.items() if name != "bcl"}, size)
+    found: dict[str, Arrays] = {}
+    with np.errstate(all="ignore"):
+        for name in method.models:
+            records, faults = _members(name, resolved, bcl)
+            rows = np.flatnonzero(faults == "")
+            population = Population(_equations(name, method.tolerance), records[rows])
+            own = (_orbits if method.store == ORBITS else _paced)(population, bcl[rows], method)
+            own = found[name] = {key: _spread(key, array, rows, size) for key, array in own.items()}
+            own["reason"] = np.where(faults == "", _REASONS[own["status"]], faults)
+            if method.compares(name):
+                own |= _errors(found["ode"], own)
+    return found
+
+
+@functools.cache
+def _equations(name: str, tolerance: float) -> Model:
+    return make_model(name, Setup(), tolerance)
+
+
+def _members(name: str, resolved: Resolved, bcl: Floats) -> tuple[Records, NDArray[np.object_]]:
+    """The model's parameters at each point, and why it cannot run there ("" where it can)."""
+    records, faults = resolved[2:] if name == "paper" else resolved[:2]
+    faults = faults.copy()
+    if name == "ode":
+        faults[(faults == "") & (bcl < records.t_stim)] = "bcl is shorter than the pulse, t_stim"
+    faults[~((bcl > 0) & (bcl <= MAX_INTERVAL))] = f"bcl must be positive and at most {MAX_INTERVAL:g} ms"
+    return records, faults
+
+
+def _resolution(method: Method) -> float:
+    """A loose tolerance must not pass for alternans."""
+    return max(RESOLUTION, 10 * method.tolerance)
+
+
+def _paced(population: Population, bcl: Floats, method: Method) -> Arrays:
+    batch = population.run(np.repeat(bcl[:, None], method.beats, axis=1))
+    rhythm = classify(batch, _resolution(method))
+    # The last stimuli before any that the end of the run cut short.
+    cut = batch.flag >= Flag.INCOMPLETE
+    columns = np.where(cut.any(axis=1), cut.argmax(axis=1), method.beats)[:, None] + np.arange(-MAX_PERIOD, 0)
+    apd, di = (
+        np.where(columns >= 0, np.take_along_axis(array, np.maximum(columns, 0), axis=1), np.nan)
+        for array in (batch.apd, batch.di)
+    )
+    sequences: Arrays = {"apd": batch.apd, "di": batch.di, "flag": batch.flag}
+    return {"status": batch.status, "rhythm": rhythm, **_last_cycle(rhythm, apd, di), **sequences}
+
+
+def _orbits(population: Population, bcl: Floats, method: Method) -> Arrays:
+    orbits = find_orbits(population, bcl)
+    settled = settle(population, bcl, resolution=_resolution(method))
+    to_the_end = (np.arange(MAX_PERIOD) + settled.stimuli[:, None]) % MAX_PERIOD
+    apd, di = (np.take_along_axis(array, to_the_end, axis=1) for array in (settled.apd, settled.di))
+    return {
+        "status": np.where(settled.status == Status.OK, orbits.status, settled.status),
+        "rhythm": settled.rhythm,
+        **_last_cycle(settled.rhythm, apd, di),
+        "orbit_apd": orbits.apd,
+        "orbit_di": orbits.di,
+        "stable": np.where(orbits.status == Status.OK, orbits.stable, _INVALID["stable"]),
+        **multiplier_columns(orbits),
+    }
+
+
+def _last_cycle(rhythm: Codes, apd: Floats, di: Floats) -> Arrays:
+    """Summaries of the end of each run, from its last MAX_PERIOD stimuli."""
+    stimuli = np.select(
+        [rhythm == Rhythm.IRREGULAR, rhythm > Rhythm.NO_RESPONSE], [MAX_PERIOD, rhythm // 100]
+    )
+    counted = np.arange(MAX_PERIOD, 0, -1) <= stimuli[:, None]
+    last_two = np.cumsum(np.isfinite(apd)[:, ::-1], axis=1)[:, ::-1] <= 2
+    counted |= (rhythm == Rhythm.TOO_FEW_BEATS)[:, None] & last_two
+    apd = np.where(counted, apd, np.nan)
+    return {
+        "mean_apd": _mean(apd),
+        "mean_di": _mean(np.where(np.isfinite(apd), di, np.nan)),
+        "min_apd": np.fmin.reduce(apd, axis=1),
+        "max_apd": np.fmax.reduce(apd, axis=1),
+    }
+
+
+def _mean(values: Floats) -> Floats:
+    """Of the finite values in each row, and NaN if there are none."""
+    finite = np.isfinite(values)
+    return np.where(finite, values, 0.0).sum(axis=1) / finite.sum(axis=1)
+
+
+def _errors(ode: Arrays, own: Arrays) -> Arrays:
+    errors = {"error": ode["mean_apd"] - own["mean_apd"]}
+    if "orbit_apd" in own:
+        return errors | {"orbit_error": ode["orbit_apd"] - own["orbit_apd"]}
+    worst = np.fmax.reduce(np.abs(ode["apd"] - own["apd"]), axis=1)
+    both_ran = (ode["status"] == Status.OK) & (own["status"] == Status.OK)
+    return errors | {"worst_error": np.where(both_ran, worst, np.nan)}
+
+
+def _spread(name: str, values: NDArray[Any], rows: NDArray[np.intp], size: int) -> NDArray[Any]:
+    """`values` at the valid `rows`, among `size` rows."""
+    if len(rows) == size:
+        return values
+    whole = np.full((size, *values.shape[1:]), _INVALID.get(name, np.nan), values.dtype)
+    whole[rows] = values
+    return whole

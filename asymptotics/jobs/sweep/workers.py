@@ -1,0 +1,120 @@
+"""Chunks of a sweep, computed and compressed in threads or on a Dask cluster. Workers touch no file."""
+
+import contextlib
+import itertools
+import logging
+import math
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from asymptotics.jobs.sweep.layout import encode, variables_of
+from asymptotics.jobs.sweep.points import Method, solve_points
+from asymptotics.jobs.sweep.tiling import Block, size_of
+from asymptotics.storage.results import package_version
+from ionic.base.errors import InputError, SimulationError
+
+log = logging.getLogger(__name__)
+THREAD_NAME = "sweep"
+CONNECTION_SECONDS = 30
+# Tasks that are handed out for each thread: enough to keep it busy through a commit.
+_AHEAD = 4
+_POLL_SECONDS, _CENSUS_SECONDS = 0.005, 2.0
+
+
+class Chunk(NamedTuple):
+    block: Block
+    content: dict[str, bytes]  # by the dataset's path
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    method: Method
+    values: Mapping[str, Any]
+    block: Block
+    tile: tuple[int, ...]
+    version: str
+
+    def sweep_chunk(self) -> Chunk:
+        if self.version != package_version():
+            raise SimulationError(f"a worker has release {package_version()}, not {self.version}")
+        found = solve_points(self.method, self.values, size_of(self.block))
+        content = {
+            f"{model}/{name}": encode(arrays[name], variable, math.prod(self.tile))
+            for model, arrays in found.items()
+            for name, variable in variables_of(self.method, model).items()
+        }
+        return Chunk(self.block, {path: data for path, data in content.items() if data is not None})
+
+
+# Chunks as they finish, with None now and then while there is none.
+Arrivals = Generator[Chunk | None, None, None]
+
+
+def in_threads(tasks: Iterator[Task], threads: int) -> Arrivals:
+    pool = ThreadPoolExecutor(threads, THREAD_NAME)
+    try:
+        yield from _arrivals(tasks, pool.submit, lambda: threads)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C does not wait for compiled code
+
+
+def on_cluster(tasks: Iterator[Task], client: Any) -> Arrivals:
+    """Dask gives the work of a worker that dies to another."""
+
+    def threads() -> int:
+        return sum(client.nthreads().values())
+
+    try:
+        if not threads():
+            log.info("Waiting for a worker to join the cluster.")
+        yield from _arrivals(tasks, lambda work: client.submit(work, pure=False), threads)
+    except (Exception, CancelledError) as error:
+        raise SimulationError(
+            f"the cluster failed ({type(error).__name__}: {str(error)[:200]}); check that the scheduler and "
+            "its workers are up and have this release of ionic-restitution, then resume (--resume)"
+        ) from error
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A Dask client of the scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'ionic-restitution[dask]'") from None
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler takes the address that the scheduler printed, as tcp://HOST:PORT")
+    try:
+        client = Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address} ({error}); give the address that it printed"
+        ) from None
+    try:
+        yield client
+    finally:
+        with contextlib.suppress(OSError):
+            client.close(timeout=1)
+
+
+def _arrivals(tasks: Iterator[Task], submit: Callable[[Any], Any], threads: Callable[[], int]) -> Arrivals:
+    """Only a few tasks a thread exist at any time, which keeps memory flat."""
+    running: list[Any] = []
+    window, counted = 0, -math.inf
+    try:
+        while True:
+            if time.monotonic() - counted > _CENSUS_SECONDS:  # a cluster grows and shrinks
+                window, counted = _AHEAD * max(threads(), 1), time.monotonic()
+            wanted = max(window - len(running), 0)
+            running += [submit(task.sweep_chunk) for task in itertools.islice(tasks, wanted)]
+            if not running:
+                return
+            first = next((index for index, future in enumerate(running) if future.done()), None)
+            if first is None:
+                time.sleep(_POLL_SECONDS)
+            yield None if first is None else running.pop(first).result()
+    finally:
+        running.clear()  # Dask drops a task when its future goes

@@ -1,0 +1,146 @@
+"""What a validation found, in the few lines that open both the terminal's output and the report."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asymptotics.jobs.budget.job import PARTS
+from asymptotics.jobs.ladders.job import LADDERS
+from asymptotics.jobs.ladders.orders import ORDER_TOLERANCE, Outcome
+from asymptotics.jobs.validate.checks import span
+from asymptotics.storage.results import Result
+from ionic.cell.parameters import SHAPES
+from ionic.core.table import Table
+
+_USUAL_BCL = 1000.0
+MAP_TITLES = {"paper": "the paper's map", "limit": "the limit map", "corrected": "the corrected map"}
+_CAUSES = {
+    "fast": "v takes time to rise and to leave the plateau",
+    "gate": "the paper reopens h from 0 and the cell from h_min",
+    "drift": "the paper reads c at the upstroke and the cell at repolarisation",
+    "mismatch": "the map under test is not the cell's own",
+}
+_LAWS = {"parabola": "2/3", "tent": "1, with a logarithm"}
+
+
+class Point(NamedTuple):
+    question: str
+    answer: str
+    table: Table
+
+
+def failures(result: Result) -> Table:
+    return result["checks"].select(result["checks"]["outcome"] == Outcome.FAILED)
+
+
+def verdict(result: Result) -> str:
+    """One line on all the checks."""
+    outcomes = result["checks"]["outcome"].tolist()
+    passed, failed, missed, idle = map(
+        outcomes.count, (Outcome.PASSED, Outcome.FAILED, Outcome.MISSED, Outcome.NOT_APPLICABLE)
+    )
+    line = f"FAILED: {failed} of {passed + failed} checks." if failed else f"PASSED: {passed} checks."
+    if idle:
+        line += f" {idle} more {'does' if idle == 1 else 'do'} not apply to this cell."
+    if missed:
+        line += f" {missed} {'target' if missed == 1 else 'targets'} missed (see below)."
+    if np.isnan(result["budget"]["ode"]).all():
+        line += " But this cell's ODE has no steady beat to check."
+    return line
+
+
+def points(result: Result) -> list[Point]:
+    """The three questions that a validation answers."""
+    budget = result["budget"].select(np.isin(result["budget"]["bcl"], result.settings["bcl"]))
+    distance = np.abs(np.log(budget["bcl"] / _USUAL_BCL))
+    row = np.lexsort((distance, np.isnan(budget["ode"]), np.isnan(budget["total"])))[0]
+    headline = {name: values[row] for name, values in budget.items()}
+    parts = [part for part in PARTS if part != "mismatch" or result.settings["map_is_given"]]
+    errors = {f"ode - {name}": budget["ode"] - budget[name] for name in MAP_TITLES}
+    shares = {name: budget[name] for name in parts} | {"ode - paper": budget["total"]}
+    far = _times({"bcl": budget["bcl"], "ode": budget["ode"], **errors}, {"stable": budget["stable"]})
+    return [
+        Point(
+            "How far is the ODE from each map?", _how_far(headline, "paper" in result.settings["models"]), far
+        ),
+        Point("Why?", _why(headline, parts), _times({"bcl": budget["bcl"], **shares}, {})),
+        Point(
+            "Does each error vanish at its predicted rate?",
+            _whether(result["rates"]),
+            _orders(result["rates"]),
+        ),
+    ]
+
+
+def _times(times: dict[str, np.ndarray], others: dict[str, np.ndarray]) -> Table:
+    rounded = {name: np.round(values, 3) + 0.0 for name, values in times.items()}
+    return Table(rounded | others, dict.fromkeys(times, "ms"))
+
+
+def _how_far(at: dict[str, float], has_a_map: bool) -> str:
+    if np.isnan(at["ode"]):
+        return "The ODE has no 1:1 orbit at any of these BCLs, so there is no steady beat to compare."
+    gaps = [f"{title} {_gap(at['ode'] - at[name])}" for name, title in MAP_TITLES.items()]
+    if not has_a_map:
+        gaps[0] = "the cell has no paper map (h_sldn is not below 1)"
+    return f"At BCL {at['bcl']:g} ms the ODE's steady APD is {at['ode']:.2f} ms: {listed(gaps)}."
+
+
+def _gap(error: float) -> str:
+    if np.isnan(error):
+        return "has no 1:1 orbit"
+    if abs(error) < 0.005:
+        return "is within 0.005 ms"
+    return f"is {abs(error):.2f} ms too {'short' if error > 0 else 'long'}"
+
+
+def _why(at: dict[str, float], parts: list[str]) -> str:
+    if np.isnan([at[part] for part in parts]).any():
+        return "The error cannot be split into its causes, for the ODE and the maps share no 1:1 orbit here."
+    ranked = sorted(parts, key=lambda part: -abs(at[part]))
+    causes = [f"{at[part]:+.2f} ms because {_CAUSES[part]} ({part})" for part in ranked]
+    return f"ODE - paper is {at['total']:+.2f} ms there: {'; '.join(causes)}."
+
+
+def _whether(rates: Table) -> str:
+    failed, passed = (rates.select(rates["outcome"] == word) for word in (Outcome.FAILED, Outcome.PASSED))
+    if failed.rows:
+        names = listed(list(dict.fromkeys(failed["ladder"].tolist())))
+        return f"No: {failed.rows} of {failed.rows + passed.rows} ladders fail ({names})."
+    if not passed.rows:
+        return "That is not known: no ladder applies to this cell at these BCLs."
+    missed = int((rates["outcome"] == Outcome.MISSED).sum())
+    answer = (
+        f"Yes, on {f'{passed.rows} of the' if missed else 'all'} {passed.rows + missed} ladders that apply."
+    )
+    if "joint" in passed["ladder"]:
+        answer += " The ODE tends to the paper's map when all three small parameters shrink together (joint)."
+    return answer
+
+
+def _orders(rates: Table) -> Table:
+    rows = []
+    for ladder in LADDERS:
+        for shape in SHAPES:
+            own = rates.select((rates["ladder"] == ladder) & (rates["shape"] == shape))
+            law = {"gate": "1", "drift": "1", "corrected": f"above {own['predicted_order'][0]:g}"}
+            outcomes = (
+                word for word in (Outcome.FAILED, Outcome.MISSED, Outcome.PASSED) if word in own["outcome"]
+            )
+            ratio = own["coefficient"] / own["predicted_coefficient"]
+            has_the_order = np.abs(own["order"] - own["predicted_order"]) <= ORDER_TOLERANCE
+            rows.append(
+                {
+                    "ladder": ladder,
+                    "shape": shape,
+                    "predicted order": law.get(ladder, _LAWS[shape]),
+                    "measured order": span(own["order"]),
+                    "coefficient / predicted": span(ratio[has_the_order]),
+                    "outcome": next(outcomes, Outcome.NOT_APPLICABLE).value,
+                }
+            )
+    return Table.from_rows(rows)
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -1,0 +1,81 @@
+"""restitution validate"""
+
+import logging
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from asymptotics.cli import options
+from asymptotics.cli.maps import map_option, read_map
+
+if TYPE_CHECKING:
+    from asymptotics.models.setup import Setup
+    from asymptotics.storage.results import Result
+
+log = logging.getLogger(__name__)
+_WIDTH = 100
+
+
+@click.command("validate")
+@click.option(
+    "--out",
+    type=options.FOLDER,
+    default="validation",
+    show_default=True,
+    metavar="DIR",
+    help="Where validation.h5, report.html and the figures go.",
+)
+@options.setup_options
+@map_option
+@click.option(
+    "--bcl",
+    type=options.Numbers(),
+    metavar="MS,MS,...",
+    help="Where the ladders stand.  [default: 400,600,1000,2000, or longer if the cell needs it]",
+)
+@options.csv_option
+@options.overwrite_option
+def command(
+    out: Path, setup: "Setup", map_file: Path | None, bcl: list[float] | None, csv: bool, overwrite: bool
+) -> int:
+    """Measure how far the ODE is from each map and why, and write a report. Exit 1 if a check fails."""
+    from asymptotics.cli import EXIT_FAILED
+    from asymptotics.cli.output import format_csv
+    from asymptotics.jobs.validate.answer import failures
+    from asymptotics.jobs.validate.job import validate
+    from asymptotics.jobs.validate.report import REPORT_NAME, RESULT_NAME, require_folder, save_report
+    from asymptotics.jobs.validate.warming import compiling_ahead
+
+    cell = setup.cell()
+    paper_map = read_map(map_file, cell) if map_file else None
+    require_folder(out, overwrite)
+    with compiling_ahead():
+        result = validate(cell, paper_map=paper_map, bcl=bcl)
+    log.info("Drawing the report")
+    save_report(result, out, overwrite=overwrite)
+    if csv:
+        click.echo(format_csv(result["checks"]), nl=False)
+    else:
+        click.echo(_summary(result))
+    log.info("\nWrote %s, with %s and the figures beside it", out / REPORT_NAME, RESULT_NAME)
+    return EXIT_FAILED if failures(result).rows else 0
+
+
+def _summary(result: "Result") -> str:
+    from asymptotics.cli.output import format_settings
+    from asymptotics.jobs.ladders.orders import Outcome
+    from asymptotics.jobs.validate.answer import points, verdict
+
+    parts = [verdict(result)]
+    for question, answer, table in points(result):
+        parts += [f"{question}\n{textwrap.fill(answer, _WIDTH)}", textwrap.indent(table.format(), "  ")]
+    checks = result["checks"]
+    for outcome in (Outcome.FAILED, Outcome.MISSED, Outcome.NOT_APPLICABLE):
+        own = checks.select(checks["outcome"] == outcome)
+        lines = [f"{claim}: {detail}." for claim, detail in zip(own["check"], own["detail"], strict=True)]
+        filled = [textwrap.fill(line, _WIDTH, initial_indent="- ", subsequent_indent="  ") for line in lines]
+        if filled:
+            parts.append("\n".join([f"{outcome.capitalize()}:", *filled]))
+    return "\n\n".join([*parts, format_settings(result.settings["models"])])

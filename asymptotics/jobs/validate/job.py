@@ -1,0 +1,55 @@
+"""Computing a validation: every section in turn, into one result."""
+
+import logging
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asymptotics.jobs.budget.job import finest_ode
+from asymptotics.jobs.ladders.job import usual_bcls
+from asymptotics.jobs.ladders.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
+from asymptotics.jobs.validate.checks import Subject
+from asymptotics.jobs.validate.sections import sections_of
+from asymptotics.models.registry import model_settings
+from asymptotics.storage.results import Result
+from asymptotics.theory.conversion import checked_map, default_cell
+from ionic.base.errors import as_count
+from ionic.cell.parameters import Cell
+from ionic.core.schedule import checked_bcls
+from ionic.core.table import Table
+from mapping.maps.paper import PaperMap
+
+log = logging.getLogger(__name__)
+MAX_BCLS = 20
+
+
+def validate(
+    cell: Cell | None = None, *, paper_map: PaperMap | None = None, bcl: ArrayLike | None = None
+) -> Result:
+    """Measure how far the ODE of `cell` (by default Table 1's) is from each map, and check the reasons.
+
+    `paper_map` is tested in place of the cell's own map, and `bcl` says where the ladders stand. The first
+    table, `checks`, has an `outcome` for each claim; the validation has passed if none is "failed".
+    """
+    cell = default_cell() if cell is None else cell
+    tested = checked_map(cell, paper_map)
+    bcls = usual_bcls(cell) if bcl is None else np.unique(checked_bcls(bcl))
+    as_count("the number of BCLs", len(bcls), MAX_BCLS)
+    subject = Subject(cell, tested, paper_map is not None, bcls)
+    sections = sections_of()
+    tables: dict[str, Table] = {}
+    checks = []
+    for number, (name, section) in enumerate(sections.items(), 1):
+        log.info("[%d/%d] %s", number, len(sections), section.TITLE)
+        findings = section.compute(subject)
+        tables |= findings.tables
+        checks += [{"section": name, **check._asdict()} for check in findings.checks]
+    settings = {
+        "models": model_settings(finest_ode(cell), tested),
+        "map_is_given": subject.map_is_given,
+        "bcl": bcls,
+        "sections": list(sections),
+        "order_tolerance": ORDER_TOLERANCE,
+        "coefficient_tolerance": COEFFICIENT_TOLERANCE,
+    }
+    return Result("validation", {"checks": Table.from_rows(checks), **tables}, settings)

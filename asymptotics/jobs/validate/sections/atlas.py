@@ -1,0 +1,121 @@
+"""Where each map can stand in for the ODE, around the cell, and which of the three errors leads."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asymptotics.jobs.budget.job import budget_of, orbits_of
+from asymptotics.jobs.ladders.job import fast_cells, fast_deltas
+from asymptotics.jobs.ladders.orders import Outcome
+from asymptotics.jobs.validate.answer import MAP_TITLES, listed
+from asymptotics.jobs.validate.checks import Check, Findings, Subject
+from asymptotics.jobs.validate.sections.atlas_figure import CAUSES, MAPS, atlas_figure, percent_error
+from asymptotics.storage.results import Result
+from asymptotics.theory.corrected import CorrectedMap
+from ionic.base.arrays import Floats
+from ionic.cell.parameters import Cell
+from ionic.core.parameters import to_records
+from ionic.core.schedule import MAX_INTERVAL
+from ionic.core.table import Table
+
+TITLE = "The atlas"
+FIGURES = {"atlas": atlas_figure}
+_BCLS, _MOST_DELTAS = 30, 20
+_CHARGES = 10 ** (np.arange(-6, 5) / 4)  # times the cell's epsilon
+_SOLVER_ERROR = 1e-4  # ms
+
+
+def compute(subject: Subject) -> Findings:
+    cell = subject.cell
+    bcls = np.geomspace(subject.bcl[0] / 2, min(2.5 * subject.bcl[-1], MAX_INTERVAL), _BCLS)
+    points = [("delta", bcl, delta, cell.epsilon) for bcl in bcls for delta in _deltas(cell)]
+    if cell.epsilon > 0 and math.isfinite(cell.beta):
+        points += [("epsilon", bcl, 1.0, cell.epsilon * factor) for bcl in bcls for factor in _CHARGES]
+    atlas = _survey(cell, *map(np.array, zip(*points, strict=True)))
+    return Findings({"atlas": atlas}, [_check_gain(atlas)])
+
+
+def finding(result: Result) -> str:
+    """What the atlas shows, in a few sentences."""
+    plane = result["atlas"].select(result["atlas"]["plane"] == "delta")
+    own, stiffest = (plane.select(plane["delta"] == delta) for delta in (1, plane["delta"].min()))
+    if not own["ode_stable"].any():
+        return "The cell as given has no stable 1:1 orbit at any of these BCLs."
+    reaches = "; ".join(f"{title} is {_reach(own, name)}" for name, title in MAP_TITLES.items())
+    sentences = [
+        f"The cell as given has a stable 1:1 orbit {_runs(own, own['ode_stable'])}. There {reaches}."
+    ]
+    for line in (own, stiffest) if stiffest["delta"][0] < 1 else (own,):
+        if leaders := _leaders(line):
+            sentences.append(f"At delta = {line['delta'][0]:.2g} {listed(leaders)}.")
+    return " ".join(sentences)
+
+
+def _deltas(cell: Cell) -> Floats:
+    """From just above the fast ladder's first rung to its fourth, and on to the cell itself if need be."""
+    start = round(4 * math.log10(fast_deltas(cell)[0]))  # in quarters of a decade
+    low, high = min(start - 12, 0), max(start + 2, 0)
+    step = math.ceil((high - low) / _MOST_DELTAS)
+    return 10 ** (step * np.arange(math.ceil(low / step), high // step + 1) / 4)
+
+
+def _survey(cell: Cell, plane: NDArray[np.str_], bcl: Floats, delta: Floats, epsilon: Floats) -> Table:
+    cells = fast_cells(to_records(cell).repeat(len(bcl)), delta)
+    cells.epsilon = epsilon
+    budget = budget_of(cells, bcl)
+    orbits = {
+        "ode": budget.ode,
+        "paper": budget.paper,
+        "limit": budget.limit,
+        "corrected": orbits_of(CorrectedMap(cell), cells, bcl),
+    }
+    parts = {name: getattr(budget, name) for name in CAUSES}
+    sizes = np.abs(list(parts.values()))
+    leading = np.where(np.isnan(sizes).any(axis=0), "", np.array(CAUSES)[sizes.argmax(axis=0)])
+    times = {name: own.apd for name, own in orbits.items()} | parts
+    stable = {f"{name}_stable": own.stable for name, own in orbits.items()}
+    place = {"plane": plane, "bcl": bcl, "delta": delta, "epsilon": epsilon}
+    return Table(place | times | {"leading": leading} | stable, dict.fromkeys(times, "ms"))
+
+
+def _check_gain(atlas: Table) -> Check:
+    claim = "The corrected map is nearer the ODE than the limit map is, all over the atlas"
+    shared = atlas.select(atlas["ode_stable"] & atlas["limit_stable"] & atlas["corrected_stable"])
+    if not shared.rows:
+        return Check(claim, Outcome.NOT_APPLICABLE, "the three share no stable 1:1 orbit")
+    limit, corrected = (np.abs(shared["ode"] - shared[name]) for name in MAPS[1:])
+    nearer = corrected < np.maximum(limit, _SOLVER_ERROR)
+    detail = f"at {nearer.sum()} of the {shared.rows} points where all three have a stable 1:1 orbit"
+    return Check.that(claim, nearer.all(), detail, Outcome.MISSED)
+
+
+def _reach(line: Table, name: str) -> str:
+    """Where on a `line` of rising BCL the map is within 1 % and 5 %."""
+    if not line[f"{name}_stable"].any():
+        return "never stable"
+    close, near = (percent_error(line, name) <= level for level in (1, 5))
+    if not near.any():
+        return "nowhere within 5 %"
+    if (close == near).all():
+        return f"within 1 % {_where(line, close)}"
+    return f"within 5 % {_where(line, near)}, and within 1 % {_where(line, close)}"
+
+
+def _leaders(line: Table) -> list[str]:
+    leading = np.where(line["ode_stable"], line["leading"], "")
+    causes = filter(None, dict.fromkeys(leading.tolist()))
+    return [f"the {cause} error leads {_where(line, leading == cause)}" for cause in causes]
+
+
+def _where(line: Table, holds: NDArray[np.bool_]) -> str:
+    if not holds.any():
+        return "nowhere"
+    return "throughout" if (holds == line["ode_stable"]).all() else _runs(line, holds)
+
+
+def _runs(line: Table, holds: NDArray[np.bool_]) -> str:
+    """Such as "at BCL 400 to 612 and 2000 ms"."""
+    runs = np.split(line["bcl"][holds], 1 + np.flatnonzero(np.diff(np.flatnonzero(holds)) > 1))
+    spans = [" to ".join(dict.fromkeys(f"{bcl:.0f}" for bcl in run[[0, -1]])) for run in runs]
+    return f"at BCL {listed(spans)} ms"

@@ -1,0 +1,190 @@
+"""From the names and values that a user gives to the cell and the models that they describe."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import tomli_w
+from numpy.typing import NDArray
+
+from asymptotics.storage.toml_files import read_toml
+from asymptotics.theory.conversion import (
+    FREE_CHOICES,
+    cell_to_map,
+    cells_of,
+    default_cell,
+    map_to_cell,
+    maps_of,
+)
+from ionic.base.arrays import Records
+from ionic.base.errors import InputError, as_positive, require_known
+from ionic.base.files import PathLike, write_file
+from ionic.cell.parameters import FAST_TIMES, MITCHELL_SCHAEFFER, Cell
+from ionic.core.parameters import find_faults, make_records, names_of
+from ionic.models.model import Model
+from mapping.maps.earlier import EARLIER_MAPS, matched_parameters
+from mapping.maps.paper import TABLE_1, PaperMap
+
+PRESETS = ("table-1", "mitchell-schaeffer")
+MAP_ONLY = ("a_max", "alpha")
+CELL_ONLY = ("tau_in", "kappa")
+NAMES = (*names_of(Cell), *MAP_ONLY, "delta", "preset")
+_EARLIER_NAMES = tuple(f"{model}.{name}" for model, kind in EARLIER_MAPS.items() for name in names_of(kind))
+
+
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    """Parameters by name, over those of a preset (by default the paper's Table 1).
+
+    The names change the preset's cell, and the map follows from it. If `a_max` or `alpha` is among them they
+    change the preset's map instead, and tau_in and kappa follow. `delta` then multiplies tau_in, tau_out and
+    t_stim. An earlier map's parameters bear its name, as in `fox.tau`.
+    """
+
+    values: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _flattened(self.values))
+        dotted = [name for name in self.values if "." in str(name)]
+        require_known("parameter", dotted, _EARLIER_NAMES)
+        check_names({name: value for name, value in self.values.items() if name not in dotted})
+        for model in dict.fromkeys(name.partition(".")[0] for name in dotted):
+            _earlier_map(model, matched_parameters(model, TABLE_1), self.values)
+        as_positive("delta", self.values.get("delta", 1.0))
+        _preset(self.values)[0].replace(**_among(self.values, names_of(Cell)))
+        TABLE_1.replace(**_among(self.values, MAP_ONLY))
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Setup":
+        """Read a parameter file: TOML, with `name = value` lines at the top or under [parameters]."""
+        pairs: list[tuple[str, Any]] = []
+        for name, value in read_toml(Path(path)).items():
+            pairs += value.items() if name == "parameters" and isinstance(value, dict) else [(name, value)]
+        values = dict(pairs)
+        if len(values) < len(pairs):
+            raise InputError(f"{path}: give each parameter once, at the top or under [parameters]")
+        try:
+            return cls(values)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a parameter file."""
+        write_file(path, tomli_w.dumps({"parameters": self.values}).encode(), overwrite)
+
+    def cell(self) -> Cell:
+        """The cell. Raises InputError if the values describe a map that has none."""
+        cell = _preset(self.values)[0]
+        if names_a_map(self.values):
+            paper_map, choices = self.paper_map(), _among(cell.as_dict() | dict(self.values), FREE_CHOICES)
+            try:
+                cell = map_to_cell(paper_map, **choices)
+            except InputError as error:
+                raise InputError(f"{error}; or use --model paper, or calibrate a cell to the map") from None
+        else:
+            cell = cell.replace(**_among(self.values, names_of(Cell)))
+        return cell.scaled(self.values.get("delta", 1.0))
+
+    def paper_map(self) -> PaperMap:
+        """The paper's map. Raises InputError if the values describe a cell that has none."""
+        changes = _among(self.values, names_of(PaperMap))
+        if names_a_map(self.values) or not (changes or _among(self.values, (*CELL_ONLY, "tau_out"))):
+            return _preset(self.values)[1].replace(**changes)
+        return cell_to_map(self.cell())
+
+    def _earlier_map(self, name: str) -> Model:
+        """One of EARLIER_MAPS. What the values do not name is matched to the paper's map."""
+        fields = dataclasses.fields(EARLIER_MAPS[name])
+        unnamed = [field for field in fields if f"{name}.{field.name}" not in self.values]
+        needed = any(field.default is dataclasses.MISSING for field in unnamed)
+        return _earlier_map(
+            name, matched_parameters(name, self.paper_map() if needed else TABLE_1), self.values
+        )
+
+
+class Resolved(NamedTuple):
+    """A cell and a map for each of many points, and why a point has none ("" where it has one)."""
+
+    cells: Records
+    cell_faults: NDArray[np.object_]
+    maps: Records
+    map_faults: NDArray[np.object_]
+
+
+def resolve_many(values: Mapping[str, Any], size: int) -> Resolved:
+    """What Setup gives for `size` points at once. A value is one for all points, or an array."""
+    cell, paper_map = _preset(values)
+    named = {name: np.broadcast_to(value, size) for name, value in {"delta": 1.0, **values}.items()}
+    columns = {name: np.broadcast_to(value, size) for name, value in cell.as_dict().items()} | named
+    if names_a_map(values):
+        maps = make_records(PaperMap, paper_map.as_dict() | columns)
+        map_faults = find_faults(PaperMap, maps)
+        cells, missing = cells_of(maps, _among(columns, FREE_CHOICES))
+        cell_faults = _first(map_faults, missing, find_faults(Cell, cells))
+    else:
+        cells = make_records(Cell, columns)
+        cell_faults = find_faults(Cell, cells)
+        maps, missing = maps_of(cells)
+        map_faults = _first(cell_faults, missing, find_faults(PaperMap, maps))
+    delta = named["delta"]
+    with np.errstate(all="ignore"):
+        for name in FAST_TIMES:
+            cells[name] *= delta
+    bad_delta = np.where((delta > 0) & (delta < np.inf), "", "delta must be positive and finite").astype(
+        object
+    )
+    cell_faults = _first(bad_delta, cell_faults, find_faults(Cell, cells))
+    return Resolved(cells, cell_faults, maps, _first(bad_delta, map_faults))
+
+
+def check_names(values: Mapping[str, Any]) -> None:
+    """Refuse unknown names, and names that describe both a cell and a map."""
+    require_known("parameter", values, NAMES)
+    if names_a_map(values) and (both := _among(values, CELL_ONLY)):
+        raise InputError(
+            f"{' and '.join(both)} cannot be set with {' and '.join(_among(values, MAP_ONLY))}: "
+            "a_max and alpha fix tau_in and kappa, and the other way round; name one pair"
+        )
+
+
+def names_a_map(values: Mapping[str, Any]) -> bool:
+    return any(name in values for name in MAP_ONLY)
+
+
+def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values`, with a table such as [fox] spelt out as fox.tau and so on."""
+    flat: dict[str, Any] = {}
+    for name, value in values.items():
+        if name in EARLIER_MAPS and isinstance(value, Mapping):
+            flat |= {f"{name}.{inner}": own for inner, own in value.items()}
+        else:
+            flat[name] = value
+    return flat
+
+
+def _earlier_map(model: str, defaults: Mapping[str, float], values: Mapping[str, Any]) -> Model:
+    prefix = f"{model}."
+    own = {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
+    try:
+        return EARLIER_MAPS[model](**{**defaults, **own})
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
+def _preset(values: Mapping[str, Any]) -> tuple[Cell, PaperMap]:
+    name = values.get("preset", PRESETS[0])
+    require_known("preset", [name], PRESETS)
+    if name == "mitchell-schaeffer":
+        return MITCHELL_SCHAEFFER, cell_to_map(MITCHELL_SCHAEFFER)
+    return default_cell(), TABLE_1
+
+
+def _among(values: Mapping[str, Any], names: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _first(*faults: NDArray[np.object_]) -> NDArray[np.object_]:
+    """For each point, the first fault that it has."""
+    return np.select([fault != "" for fault in faults], faults, "")

@@ -1,1 +1,0 @@
-"""The jobs that run a protocol on several models, side by side."""

@@ -1,0 +1,166 @@
+"""Results that stand alone, and their HDF5 form. docs/formats.md describes the layout."""
+
+import contextlib
+import functools
+import importlib.metadata
+import io
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
+
+import h5py
+import numpy as np
+
+from asymptotics.catalogue import part_for
+from asymptotics.storage.journal import Transaction
+from ionic.base.errors import InputError
+from ionic.base.files import PathLike, write_file
+from ionic.core.beats import BeatTable
+from ionic.core.table import Table, unit_of
+
+FORMAT = "ionic-restitution"
+FORMAT_VERSION = 1
+SETTINGS = "settings"
+SWEEP = "sweep"  # the one kind that has a layout of its own
+_ATTEMPTS = 20
+T = TypeVar("T")
+
+
+@functools.cache
+def package_version() -> str:
+    return importlib.metadata.version("ionic-restitution")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a job found, as named tables with the main one first, and the settings that produced it.
+
+    `settings` nests dicts of numbers, text and arrays. Each model's parameters stand under
+    settings["models"][name], and a schedule under settings["intervals"].
+    """
+
+    kind: str
+    tables: Mapping[str, Table]
+    settings: Mapping[str, Any]
+    version: str = field(default_factory=package_version)
+
+    def __getitem__(self, name: str) -> Table:
+        if name not in self.tables:
+            raise KeyError(f"no table {name!r}; this {self.kind} result has {', '.join(self.tables)}")
+        return self.tables[name]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.kind}, with the tables {', '.join(self.tables)}>"
+
+    def beats(self, name: str) -> BeatTable:
+        """The table `name` as a beat table."""
+        return BeatTable.from_table(self[name])
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file, whole or not at all."""
+        # HDF5 does not survive a full disk, so it writes to memory.
+        content = io.BytesIO()
+        with h5py.File(content, "w", track_order=True) as file:
+            write_header(file, self.kind, self.settings, self.version)
+            for name, table in self.tables.items():
+                group = file.create_group(name, track_order=True)
+                for column, values in table.items():
+                    _write_array(group, column, values, table.units[column])
+        write_file(path, content.getvalue(), overwrite)
+
+
+def load(path: PathLike) -> Result:
+    """Read a result that `save` or a command wrote. A sweep gives a SweepResult, which reads on demand."""
+    if reading := part_for(read_result(path, lambda file: file.attrs["kind"]), "reading"):
+        return reading.load(Path(path).absolute())
+    return read_result(path, _read_tables)
+
+
+def read_result(source: PathLike | bytes, read: Callable[[h5py.File], T]) -> T:
+    """What `read` takes from one of our files. It is tried again if a running sweep wrote meanwhile."""
+    if isinstance(source, bytes):
+        with open_result(io.BytesIO(source)) as file:
+            return read(file)
+    if not Path(source).is_file():
+        raise InputError(f"cannot read {source}: there is no such file")
+    attempts = _ATTEMPTS
+    while True:
+        before = Path(source).stat().st_mtime_ns
+        try:
+            with Path(source).open("rb", buffering=0) as raw, open_result(raw) as file:
+                return read(file)
+        except PermissionError as error:
+            raise InputError(f"cannot read {source}: {error.strerror}") from None
+        except InputError:
+            attempts -= 1
+            if not attempts or Path(source).stat().st_mtime_ns == before:
+                raise
+
+
+@contextlib.contextmanager
+def open_result(raw: BinaryIO) -> Iterator[h5py.File]:
+    """One of our files, for reading. Another kind of file, or a damaged one, is an InputError."""
+    path = getattr(raw, "name", "the result")
+    try:
+        with h5py.File(Transaction(raw), "r") as file:
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError(f"{path} is an HDF5 file, but not a result of ionic-restitution")
+            if file.attrs["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {file.attrs['format_version']}, and this release reads up to "
+                    f"{FORMAT_VERSION}; upgrade ionic-restitution"
+                )
+            yield file
+    except (OSError, KeyError, RuntimeError, OverflowError) as error:
+        raise InputError(f"cannot read {path}: it is damaged, or not HDF5 ({error})") from None
+
+
+def write_header(file: h5py.File, kind: str, settings: Mapping[str, Any], version: str) -> None:
+    """What every one of our files starts with."""
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, package_version=version, kind=kind)
+    _write_settings(file.create_group(SETTINGS, track_order=True), settings)
+
+
+def read_settings(group: h5py.Group) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            settings[name] = read_settings(item)
+        else:
+            values = read_array(item)
+            settings[name] = values if values.ndim else values.item()
+    return settings
+
+
+def read_array(dataset: h5py.Dataset) -> np.ndarray:
+    values = np.asarray(dataset[()])
+    return np.char.decode(values.astype(bytes), "utf-8") if h5py.check_string_dtype(dataset.dtype) else values
+
+
+def _read_tables(file: h5py.File) -> Result:
+    tables = {
+        name: Table(
+            {column: read_array(values) for column, values in group.items()},
+            {column: values.attrs["units"] for column, values in group.items()},
+        )
+        for name, group in file.items()
+        if name != SETTINGS
+    }
+    return Result(file.attrs["kind"], tables, read_settings(file[SETTINGS]), file.attrs["package_version"])
+
+
+def _write_settings(group: h5py.Group, settings: Mapping[str, Any]) -> None:
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            _write_settings(group.create_group(name, track_order=True), value)
+        elif value is not None:
+            values = np.asarray(value)
+            _write_array(group, name, values, "" if values.dtype.kind == "U" else unit_of(name))
+
+
+def _write_array(group: h5py.Group, name: str, values: np.ndarray, units: str) -> None:
+    if values.dtype.kind in "UO":
+        text = np.asarray(np.char.encode(values.astype(str), "utf-8", "replace"))
+        values = text.astype(h5py.string_dtype(length=max(text.dtype.itemsize, 1)))
+    group.create_dataset(name, data=values).attrs["units"] = units

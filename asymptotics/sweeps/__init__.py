@@ -1,1 +1,0 @@
-"""Many points in parameter space, streamed to a file that survives a crash. See docs/sweeps.md."""

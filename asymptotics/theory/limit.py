@@ -1,0 +1,139 @@
+"""The limit map: what the ODE tends to as tau_in, tau_out and t_stim shrink together."""
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from asymptotics.theory.conversion import h_min, h_sldn, h_star
+from ionic.base.arrays import Floats, Records
+from ionic.base.errors import InputError
+from ionic.cell.parameters import CHARGE_END, CHARGE_START, TENT, Cell, psi, s
+from ionic.core.batch import Batch
+from ionic.core.parameters import to_records
+from ionic.core.pump import balanced_c, pumped
+from ionic.models.iteration import SKIPPED, iterate
+from ionic.models.model import Model, require_state
+from ionic.numerics.compiling import inlined, kernel
+
+_MAX_ITERATIONS = 60
+
+
+@dataclass(frozen=True)
+class LimitMap(Model):
+    """The singular limit of `cell`.
+
+    Its state at a stimulus is `wait`, the ms until the beat in progress ends (0 if there is none), the gate
+    `h` once that wait is over, and `c` now.
+    """
+
+    cell: Cell
+
+    name: ClassVar[str] = "limit"
+    state_names: ClassVar[tuple[str, ...]] = ("wait", "h", "c")
+    rest: ClassVar[tuple[float, ...]] = (0.0, 1.0, 0.0)
+    recovery: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.cell, Cell):
+            raise InputError(f"the {self.name} map takes a Cell; map_to_cell makes one from a PaperMap")
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.cell.as_dict()
+
+    def records(self) -> Records:
+        return to_records(self.cell)
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        _run(records, intervals, batch)
+
+    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        return np.column_stack([np.zeros_like(recovery), recovery, balanced_c(records, bcl)])
+
+    def check_state(self, state: tuple[float, ...]) -> None:
+        require_state("wait", state[0], 0, sys.float_info.max)
+        require_state("h", state[1], 0, 1)
+        require_state("c", state[2], 0, sys.float_info.max)
+
+
+@inlined
+def charge_share(v: float) -> float:
+    """The share of epsilon that has come in when the upstroke is at `v`."""
+    return min(max((v - CHARGE_START) / (CHARGE_END - CHARGE_START), 0.0), 1.0)
+
+
+@inlined
+def capture_threshold(cell: Records, c: float) -> float:
+    """The gate above which a stimulus starts a beat."""
+    # A pulse that carries v past the top of psi has cleared the threshold, wherever it ends.
+    kick = min(cell.v_stim, 0.5)
+    inward = psi(cell, kick, c + cell.epsilon * charge_share(kick))
+    return max(cell.tau_in / (cell.tau_out * inward), h_min(cell, c + cell.epsilon))
+
+
+@inlined
+def fast_phase(cell: Records, h: float) -> float:
+    """How long the gate closes fast, from `h` at the upstroke."""
+    if h <= h_sldn(cell):
+        return 0.0
+    return cell.tau_fclose * math.log((h - h_star(cell)) / (h_sldn(cell) - h_star(cell)))
+
+
+@inlined
+def plateau(cell: Records, h: float, c: float, fast: float) -> tuple[float, float]:
+    """How long the plateau lasts from (h, c) if the gate closes fast for `fast` ms, and c at its end."""
+    if not h > h_min(cell, c):
+        return 0.0, c
+    longest = fast + cell.tau_sclose * math.log(min(h, h_sldn(cell)) / h_min(cell, math.inf))
+    # A = longest + tau_sclose ln(1 + g(A)), with g = exp(-c_A)/beta: Newton's method, kept in a bracket.
+    low, high = 0.0, max(longest + cell.tau_sclose * math.log(1 + 1 / cell.beta), 0.0)
+    apd, c_end = 0.0, c
+    for _ in range(_MAX_ITERATIONS):
+        g = math.exp(-c_end) / cell.beta
+        shortfall = longest + cell.tau_sclose * math.log(1 + g) - apd
+        low, high = (apd, high) if shortfall > 0 else (low, apd)
+        pumping = c_end if cell.pump_power == 1 else c_end**cell.pump_power
+        change = shortfall / (1 - cell.tau_sclose * g / (1 + g) * pumping / cell.tau_pump)
+        if abs(change) < 1e-7 * apd:  # convergence is quadratic, so the next change would be rounding
+            return apd + change, max(c_end - change * pumping / cell.tau_pump, 0.0)
+        apd = apd + change if low <= apd + change <= high else (low + high) / 2
+        c_end = pumped(cell, c, apd)
+    return apd, c_end
+
+
+@inlined
+def plateau_v(cell: Records, h: float, c: float) -> float:
+    """v on the plateau, the upper branch of its nullcline."""
+    s0, gate = s(cell, cell.v_sldn), h / h_sldn(cell)
+    if gate >= 1:
+        depth = 1 - s0 / gate
+    else:
+        w = cell.kappa * (1 / gate - 1) / (1 - cell.kappa + math.exp(-c) / cell.beta)
+        depth = (1 - s0) * max(1 - w, 0.0)
+    return (1 + (depth if cell["shape"] == TENT else math.sqrt(depth))) / 2
+
+
+@inlined
+def wait_for_stimulus(cell: Records, wait: float, h: float, c: float, interval: float, state: Floats) -> None:
+    """Fill in the `state` one `interval` on. The gate stays at `h` for `wait`, and opens after that."""
+    state[0] = max(wait - interval, 0.0)
+    state[1] = 1 - (1 - h) * math.exp(-max(interval - wait, 0.0) / cell.tau_open)
+    state[2] = pumped(cell, c, interval)
+
+
+@inlined
+def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
+    wait, h, c = state[0], state[1], state[2]
+    if wait > 0 or not h > capture_threshold(cell, c):
+        wait_for_stimulus(cell, wait, h, c, interval, next_state)
+        return SKIPPED
+    apd, c_end = plateau(cell, h, c + cell.epsilon, fast_phase(cell, h))
+    wait_for_stimulus(cell, apd, h_min(cell, c_end), c + cell.epsilon, interval, next_state)
+    return 0.0, apd
+
+
+@kernel
+def _run(records: Records, intervals: Floats, batch: Batch) -> None:
+    iterate(_step, records, intervals, batch)

@@ -1,0 +1,64 @@
+"""The errors that the three packages raise, and the checks on names and numbers that they share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # `--help` imports this module, and must not load NumPy
+    from ionic.core.status import Status
+
+
+class RestitutionError(Exception):
+    """Base of every error raised on purpose. Its message is one line: the cause and the remedy."""
+
+
+class InputError(RestitutionError, ValueError):
+    """A parameter, schedule, option or file cannot be used."""
+
+
+class SimulationError(RestitutionError, RuntimeError):
+    """Valid input for which a computation reached no answer.
+
+    `status` says how a model's run or its search for an orbit ended, and is None for any other cause.
+    """
+
+    def __init__(self, message: str, *, status: "Status | None" = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def require_known(what: str, names: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse the first of `names` that is not in `known`, and suggest what was meant."""
+    choices = list(known)
+    for name in names:
+        if name not in choices:
+            close = difflib.get_close_matches(str(name).lower(), choices, n=1)
+            remedy = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+            raise InputError(f"unknown {what} {name!r}; {remedy}")
+
+
+def as_number(name: str, value: object) -> float:
+    """`value` as a float. Text and booleans are refused, not converted."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise InputError(f"{name} is too large for a floating-point number") from None
+
+
+def as_positive(name: str, value: object) -> float:
+    """`value` as a float that is positive and finite."""
+    number = as_number(name, value)
+    if not 0 < number < math.inf:
+        raise InputError(f"{name} must be positive and finite, not {number:g}")
+    return number
+
+
+def as_count(name: str, value: object, most: int, least: int = 1) -> int:
+    """`value` as a whole number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

@@ -1,0 +1,119 @@
+"""The cell's three ODEs as a model that can be paced."""
+
+import dataclasses
+import logging
+import sys
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ionic.base.arrays import Floats, Records, frozen
+from ionic.base.errors import InputError, as_number, as_positive
+from ionic.cell.parameters import Cell
+from ionic.cell.solver.driver import NO_SAMPLES, integrate
+from ionic.cell.solver.lanes import SAMPLE, WIDTH
+from ionic.core.batch import Batch, empty_batch
+from ionic.core.beats import Flag
+from ionic.core.parameters import to_records
+from ionic.core.pump import balanced_c
+from ionic.core.schedule import Schedule
+from ionic.core.trace import Trace
+from ionic.models.model import Model, beat_table, checked_state, raise_on_failure, require_state
+
+DEFAULT_TOLERANCE = 1e-3
+TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-8, 0.1
+MAX_SAMPLES = 20_000_000
+_ORBIT_TOLERANCE = 1e-7
+_TIGHTENING = 30
+_CLOSEST = 1e-9  # rounding errors take over below this
+
+log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class ODE(Model):
+    """The stiff ODEs of `cell`, solved so that APDs are within `tolerance` ms. Its state is (v, h, c)."""
+
+    cell: Cell
+    tolerance: float = dataclasses.field(default=DEFAULT_TOLERANCE, kw_only=True)
+
+    name: ClassVar[str] = "ode"
+    state_names: ClassVar[tuple[str, ...]] = ("v", "h", "c")
+    rest: ClassVar[tuple[float, ...]] = (0.0, 1.0, 0.0)
+    recovery: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.cell, Cell):
+            raise InputError("the ODE takes a Cell; map_to_cell makes one from a PaperMap")
+        object.__setattr__(self, "tolerance", as_number("tolerance", self.tolerance))
+        if not TIGHTEST_TOLERANCE <= self.tolerance <= LOOSEST_TOLERANCE:
+            raise InputError(
+                f"tolerance must be from {TIGHTEST_TOLERANCE:g} to {LOOSEST_TOLERANCE:g} ms, "
+                f"not {self.tolerance:g}"
+            )
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.cell.as_dict() | {"tolerance": self.tolerance}
+
+    def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
+        """Like `pace`, with v, h and c every `dt` ms. The solver steps to each sample."""
+        batch = empty_batch(1, len(schedule), len(self.rest))
+        batch.states[0, 0] = checked_state(self, state)
+        count = schedule.duration / as_positive("dt", dt) * (1 + 1e-12) + 1
+        if count > MAX_SAMPLES:
+            raise InputError(f"a trace has at most {MAX_SAMPLES:,} samples, not {count:.3g}; raise dt")
+        time, stimuli = np.arange(int(count)) * float(dt), schedule.times
+        samples = np.empty(len(time), SAMPLE)
+        samples["stimulus"] = before = np.searchsorted(stimuli, time, side="right") - 1
+        samples["offset"] = np.minimum(time - stimuli[before], schedule.intervals[before])
+        self.run_one(schedule.intervals[None], batch, samples)
+        raise_on_failure(self, schedule, batch)
+        v, h, c = (frozen(samples[name].copy()) for name in self.state_names)
+        return Trace(frozen(time), v, h, c, beat_table(self, schedule, batch, 0))
+
+    def records(self) -> Records:
+        return to_records(self.cell)
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        integrate(records, intervals, self.tolerance, batch, WIDTH)
+
+    def run_one(self, intervals: Floats, batch: Batch, samples: Records = NO_SAMPLES) -> None:
+        if intervals.min() < self.cell.t_stim:
+            raise InputError(
+                f"an interval of {intervals.min():g} ms is shorter than the pulse, t_stim = "
+                f"{self.cell.t_stim:g} ms; intervals are in ms"
+            )
+        tally = integrate(self.records(), intervals, self.tolerance, batch, 1, samples)
+        if tally.steepest > 1 or (batch.flag == Flag.SKIPPED).any():
+            self._settle(intervals, batch, samples)
+
+    def _settle(self, intervals: Floats, batch: Batch, samples: Records) -> None:
+        """Near block a beat can magnify the last one's error. Repeat the run more closely until it stands."""
+        cells, tolerance = self.records(), self.tolerance
+        while tolerance > _CLOSEST:
+            cruder, tolerance = batch.apd[0].copy(), tolerance / _TIGHTENING
+            integrate(cells, intervals, tolerance, batch, 1, samples)
+            # The error has shrunk about as the tolerance has; a third of that is counted on.
+            settled = np.isclose(batch.apd[0], cruder, 0, self.tolerance * _TIGHTENING / 3, equal_nan=True)
+            if settled.all():
+                return
+        log.warning(
+            "This run magnifies errors so much that APDs from stimulus %d on may be off by over %g ms.",
+            np.argmin(settled) + 1,
+            self.tolerance,
+        )
+
+    def family(self) -> Hashable:
+        return type(self), self.tolerance
+
+    def precise(self) -> "ODE":
+        return dataclasses.replace(self, tolerance=min(self.tolerance, _ORBIT_TOLERANCE))
+
+    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        return np.column_stack([np.zeros_like(recovery), recovery, balanced_c(records, bcl)])
+
+    def check_state(self, state: tuple[float, ...]) -> None:
+        require_state("v", state[0], 0, sys.float_info.max)
+        require_state("h", state[1], 0, 1)
+        require_state("c", state[2], 0, sys.float_info.max)

@@ -1,0 +1,223 @@
+"""What happens to one lane between steps: kinks, stimulus edges, rest, and the beats that they make."""
+
+import math
+from typing import NamedTuple
+
+from ionic.base.arrays import Floats, Records
+from ionic.cell.solver.equations import divide_into_regions, enter_region
+from ionic.cell.solver.lanes import FELL, PULSE_OFF, PULSE_ON, ROSE
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.pump import pumped
+from ionic.core.status import Status
+from ionic.numerics.compiling import inlined
+
+STEPS_AN_INTERVAL = 50_000
+# A voltage below this, times the tolerance in ms, cannot move the next onset by a noticeable part of it.
+_NEGLIGIBLE_V = 1e-3
+_WAIT = 10  # times tau_out
+
+
+class Job(NamedTuple):
+    """What the solver is asked for, and where the answers go."""
+
+    cells: Records
+    intervals: Floats
+    tolerance: float
+    samples: Records  # empty, unless one cell is being traced
+    batch: Batch
+
+
+@inlined
+def start_cell(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -> None:
+    """Put cell `run.member` in a lane, just before its first stimulus."""
+    cell, state = job.cells[run.member], job.batch.states[run.member, 0]
+    lanes.busy[lane] = 1.0
+    lanes.v[lane], lanes.h[lane], lanes.c[lane] = state[0], state[1], state[2]
+    lanes.inward[lane], lanes.outward[lane] = cell.kappa / (4 * cell.tau_in), 1 / cell.tau_out
+    lanes.pump[lane], lanes.pump_power[lane] = 1 / cell.tau_pump, cell.pump_power
+    lanes.slow_rate[lane] = 1 / max(cell.tau_sclose, cell.tau_fclose)
+    lanes.h_floor[lane] = 1e-3 * min(cell.tau_in / cell.tau_out, 1.0)
+    lanes.dt[lane], lanes.first_dt[lane] = cell.tau_out, 0.0
+
+    divide_into_regions(cell, regions)
+    run.region = 0
+    while state[0] > regions[run.region].high:
+        run.region += 1
+    enter_region(lanes, lane, regions[run.region])
+    for region in range(len(regions)):
+        for cause in range(4):
+            run.first_dt[region, cause] = 0.0
+
+    # An empty interval comes first, and has just ended.
+    run.stimulus, run.interval, run.pulse_on, run.sample, run.cause = -1, 0.0, False, 0, PULSE_OFF
+    lanes.t[lane], lanes.steps_left[lane] = 0.0, STEPS_AN_INTERVAL
+    run.owner, run.is_beat, run.last_end = -1, regions[run.region].excited, math.nan
+
+
+@inlined
+def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -> bool:
+    """Deal with whatever stopped a lane, and set where it stops next. False once its cell is done."""
+    cell = job.cells[run.member]
+    v = lanes.v[lane]
+    if not math.isfinite(v + lanes.h[lane] + lanes.c[lane]):
+        return _finish(job, lanes, lane, run, Status.NOT_FINITE)
+    if lanes.steps_left[lane] <= 0:
+        return _finish(job, lanes, lane, run, Status.STEP_BUDGET)
+
+    if v >= lanes.high[lane] or v <= lanes.low[lane]:
+        rose = v >= lanes.high[lane]
+        old, new = run.region, run.region + (1 if rose else -1)
+        _restart_steps(lanes, lane, run, new, ROSE if rose else FELL)
+        enter_region(lanes, lane, regions[new])
+        _watch_slope(cell, lanes, lane, run, regions[old], regions[new])
+        if not _follow_beat(job.batch, run, lanes.t[lane], regions[old], regions[new]):
+            return _finish(job, lanes, lane, run, Status.SELF_EXCITED)
+
+    if run.pulse_on and lanes.t[lane] >= cell.t_stim:
+        run.pulse_on, lanes.stimulus[lane] = False, 0.0
+        _restart_steps(lanes, lane, run, run.region, PULSE_OFF)
+    look_again = math.inf
+    if run.region == 0 and not run.pulse_on and len(job.samples) == 0:
+        look_again = _skip_rest(cell, lanes, lane, run.interval, job.tolerance)
+
+    if lanes.t[lane] >= run.interval:
+        if run.stimulus + 1 == job.intervals.shape[1]:
+            _take_samples(job.samples, lanes, lane, run)
+            if regions[run.region].active and run.owner >= 0:
+                _leave_open(job.batch, run)
+            return _finish(job, lanes, lane, run, Status.OK)
+        _stimulate(job, cell, lanes, lane, run)
+        if not cell.t_stim <= run.interval < math.inf:
+            return _finish(job, lanes, lane, run, Status.INVALID)
+
+    edge = cell.t_stim if run.pulse_on else run.interval
+    lanes.until[lane] = min(edge, look_again, _take_samples(job.samples, lanes, lane, run))
+    return True
+
+
+@inlined
+def _stimulate(job: Job, cell: Records, lanes: Records, lane: int, run: Records) -> None:
+    """Begin the next interval, and its row of the results."""
+    run.stimulus += 1
+    run.onset -= run.interval
+    run.last_end -= run.interval
+    run.interval = job.intervals[min(run.member, len(job.intervals) - 1), run.stimulus]
+    run.pulse_on, lanes.stimulus[lane] = True, cell.v_stim / cell.t_stim
+    lanes.t[lane], lanes.steps_left[lane] = 0.0, STEPS_AN_INTERVAL
+    lanes.dt[lane] = min(lanes.dt[lane], cell.t_stim)
+    _restart_steps(lanes, lane, run, run.region, PULSE_ON)
+    _record_state(job.batch.states[run.member, run.stimulus], lanes, lane)
+    _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
+
+
+@inlined
+def _restart_steps(lanes: Records, lane: int, run: Records, region: int, cause: int) -> None:
+    """The formula changes. Beats resemble each other, so start with the step that suited here last time."""
+    if lanes.first_dt[lane] > 0:
+        run.first_dt[run.region, run.cause] = lanes.first_dt[lane]
+    if cause + run.cause == ROSE + FELL and run.steps_left - lanes.steps_left[lane] <= 2:
+        # Straight back across a kink. If interpolation error did that, shorter steps end it.
+        lanes.dt[lane] *= 0.25
+    elif run.first_dt[region, cause] > 0:
+        lanes.dt[lane] = run.first_dt[region, cause]
+    run.region, run.cause, lanes.first_dt[lane] = region, cause, 0.0
+    run.steps_left = lanes.steps_left[lane]
+
+
+@inlined
+def _follow_beat(batch: Batch, run: Records, t: float, old: Records, new: Records) -> bool:
+    """Note what the passage from region `old` to `new` means. False if it is a stimulus's second beat."""
+    member = run.member
+    if new.active and not old.active:
+        run.owner, run.latency, run.onset = run.stimulus, t, t
+    if new.excited and not run.is_beat:
+        run.is_beat = True
+        if run.owner >= 0:
+            if batch.flag[member, run.owner] != Flag.SKIPPED:
+                return False
+            batch.flag[member, run.owner] = Flag.INCOMPLETE
+            batch.latency[member, run.owner] = run.latency
+            batch.di[member, run.owner] = run.onset - run.last_end
+    if old.active and not new.active and run.is_beat:
+        run.is_beat, run.last_end = False, t
+        if run.owner >= 0:
+            batch.flag[member, run.owner] = Flag.BEAT
+            batch.apd[member, run.owner] = t - run.onset
+    return True
+
+
+@inlined
+def _watch_slope(cell: Records, lanes: Records, lane: int, run: Records, old: Records, new: Records) -> None:
+    """A beat that ends late by e leaves h low by e times its opening rate, and the next shorter to match."""
+    if new.active and not old.active:
+        run.opening, lanes.closing[lane] = (1 - lanes.h[lane]) / cell.tau_open, 0.0
+    elif old.active and not new.active and run.is_beat and not math.isnan(run.last_end):
+        lanes.steepest = max(lanes.steepest, run.opening / lanes.closing[lane])
+
+
+@inlined
+def _leave_open(batch: Batch, run: Records) -> None:
+    """The run ends above v_crit, so a stimulus that has made no beat yet may still make one."""
+    if batch.flag[run.member, run.owner] == Flag.SKIPPED:
+        batch.flag[run.member, run.owner] = Flag.INCOMPLETE
+
+
+@inlined
+def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float, tolerance: float) -> float:
+    """Below every kink h and c have closed forms. Jump to the next stimulus if v is sure to have died out.
+
+    There dv/dt <= a h v^2 - v/tau_out, with h <= h(0) + t/tau_open. That is linear in 1/v, and gives
+    v(t) <= v(0) exp(-t/tau_out)/margin, with margin = 1 - a v(0) tau_out (h(0) + tau_out/tau_open) > 0.
+    Returns when to try again, if v is still too near the threshold to tell.
+    """
+    v, h, rest = lanes.v[lane], lanes.h[lane], interval - lanes.t[lane]
+    a = lanes.slope[lane] * lanes.x1[lane]
+    margin = 1 - a * abs(v) * cell.tau_out * (h + cell.tau_out * lanes.opening[lane])
+    decay = rest * lanes.outward[lane]
+    left = v * math.exp(-decay) if decay < 50 else 0.0
+    if abs(left) < margin * _NEGLIGIBLE_V * tolerance:
+        lanes.t[lane], lanes.v[lane] = interval, left
+        lanes.h[lane] = 1 - (1 - h) * math.exp(-rest * lanes.opening[lane])
+        lanes.c[lane] = pumped(cell, lanes.c[lane], rest)
+    return lanes.t[lane] + _WAIT * cell.tau_out if margin <= 0 else math.inf
+
+
+@inlined
+def _take_samples(samples: Records, lanes: Records, lane: int, run: Records) -> float:
+    """Record the samples that are due. Returns the time of this interval's next one."""
+    while run.sample < len(samples) and samples[run.sample].stimulus <= run.stimulus:
+        sample = samples[run.sample]
+        if sample.stimulus == run.stimulus and sample.offset > lanes.t[lane]:
+            return sample.offset
+        sample.v, sample.h, sample.c = lanes.v[lane], lanes.h[lane], lanes.c[lane]
+        run.sample += 1
+        lanes.steps_left[lane] += 1
+    return math.inf
+
+
+@inlined
+def _finish(job: Job, lanes: Records, lane: int, run: Records, status: Status) -> bool:
+    batch, stimuli = job.batch, job.intervals.shape[1]
+    if status != Status.OK:
+        first = run.owner if run.is_beat and run.owner >= 0 else max(run.stimulus, 0)
+        for n in range(first, stimuli):
+            _blank_row(batch, run.member, n, Flag.FAILED)
+            for index in range(3):
+                batch.states[run.member, n + 1, index] = math.nan
+    _record_state(batch.states[run.member, stimuli], lanes, lane)
+    batch.status[run.member] = status
+    lanes.busy[lane] = 0.0
+    return False
+
+
+@inlined
+def _record_state(state: Floats, lanes: Records, lane: int) -> None:
+    # The exact solution keeps to these bounds, and a recorded state must be fit to start from.
+    state[0], state[1], state[2] = max(lanes.v[lane], 0.0), min(max(lanes.h[lane], 0.0), 1.0), lanes.c[lane]
+
+
+@inlined
+def _blank_row(batch: Batch, member: int, n: int, flag: Flag) -> None:
+    batch.flag[member, n] = flag
+    batch.latency[member, n] = batch.apd[member, n] = batch.di[member, n] = math.nan

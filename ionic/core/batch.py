@@ -1,0 +1,30 @@
+"""The arrays that a model fills when it paces many parameter sets at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats
+
+
+class Batch(NamedTuple):
+    """Results for n members and m stimuli each. Kernels write every element."""
+
+    latency: Floats  # (n, m): from the stimulus to its beat's onset
+    apd: Floats  # (n, m)
+    di: Floats  # (n, m)
+    flag: NDArray[np.int8]  # (n, m): a Flag
+    states: Floats  # (n, m + 1, state): at each stimulus, then at the end or where the run failed
+    status: NDArray[np.int8]  # (n,): a Status
+
+
+def empty_batch(members: int, stimuli: int, state_size: int) -> Batch:
+    latency, apd, di = np.empty((3, members, stimuli))
+    states = np.empty((members, stimuli + 1, state_size))
+    return Batch(latency, apd, di, np.empty((members, stimuli), np.int8), states, np.empty(members, np.int8))
+
+
+def batch_rows(batch: Batch, rows: slice) -> Batch:
+    """A view of some members."""
+    return Batch._make(array[rows] for array in batch)

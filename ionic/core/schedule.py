@@ -1,0 +1,87 @@
+"""When the stimuli come."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ionic.base.arrays import Floats, frozen
+from ionic.base.errors import InputError, as_count, as_positive
+
+MAX_STIMULI = 10_000_000
+MAX_BCLS = 10_000
+# Up to here a time within an interval is resolved to 1e-7 ms.
+MAX_INTERVAL = 1e9
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Schedule:
+    """Intervals in ms, with a stimulus at the start of each. The first is at time 0."""
+
+    intervals: Floats
+
+    def __init__(self, intervals: ArrayLike) -> None:
+        values = _numbers(intervals)
+        if values is None or values.ndim != 1:
+            raise InputError("intervals must be a flat list of numbers, in ms")
+        as_count("the number of intervals", len(values), MAX_STIMULI)
+        wrong = np.flatnonzero(~((values > 0) & (values <= MAX_INTERVAL)))
+        if wrong.size:
+            raise InputError(
+                f"interval {wrong[0] + 1} must be positive and at most {MAX_INTERVAL:g} ms, "
+                f"not {values[wrong[0]]:g}"
+            )
+        object.__setattr__(self, "intervals", frozen(values))
+
+    @classmethod
+    def periodic(cls, bcl: float, beats: int) -> "Schedule":
+        """`beats` stimuli, one every `bcl` ms."""
+        return cls(np.full(as_count("beats", beats, MAX_STIMULI), as_positive("bcl", bcl)))
+
+    @property
+    def times(self) -> Floats:
+        """The time of each stimulus."""
+        # Summing the departures from the first interval keeps periodic pacing free of rounding drift.
+        first = self.intervals[0]
+        times = np.arange(len(self), dtype=np.float64)
+        times *= first
+        times[1:] += np.cumsum(self.intervals[:-1] - first)
+        return times
+
+    @property
+    def duration(self) -> float:
+        """The time at which the last interval ends."""
+        return float(self.intervals.sum())
+
+    def __len__(self) -> int:
+        return len(self.intervals)
+
+    def __add__(self, other: "Schedule") -> "Schedule":
+        return Schedule(np.concatenate([self.intervals, other.intervals]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Schedule) and np.array_equal(self.intervals, other.intervals)
+
+    def __hash__(self) -> int:
+        return hash(self.intervals.tobytes())
+
+
+def checked_bcls(bcl: ArrayLike, name: str = "bcl", most: int = MAX_BCLS) -> Floats:
+    """One BCL, or a list of up to `most`, as an array."""
+    values = _numbers(bcl)
+    if values is None or values.ndim > 1:
+        raise InputError(f"{name} must be a number or a flat list of numbers, in ms")
+    values = np.atleast_1d(values)
+    as_count(f"the number of {name.upper()}s", len(values), most)
+    if (wrong := values[~((values > 0) & (values <= MAX_INTERVAL))]).size:
+        raise InputError(f"{name} must be positive and at most {MAX_INTERVAL:g} ms, not {wrong[0]:g}")
+    return values
+
+
+def _numbers(given: ArrayLike) -> Floats | None:
+    """A copy as floats, or None for text, booleans and ragged lists."""
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        return None
+    return values.astype(np.float64) if values.dtype.kind in "iuf" else None

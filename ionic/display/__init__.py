@@ -1,0 +1,1 @@
+"""How data look in a figure or a notebook."""

@@ -1,0 +1,1 @@
+"""The interface that every model has, and pacing one model or many."""

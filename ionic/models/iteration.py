@@ -1,0 +1,65 @@
+"""The loop that every compiled map shares."""
+
+import math
+from collections.abc import Callable
+
+from ionic.base.arrays import Floats, Records
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.status import Status
+from ionic.numerics.compiling import inlined
+
+# step(parameters, interval, state, next_state) fills next_state, which is the state at the next stimulus,
+# and returns this stimulus's (latency, APD). Both are NaN if the stimulus is skipped.
+Step = Callable[[Records, float, Floats, Floats], tuple[float, float]]
+SKIPPED = (math.nan, math.nan)
+
+
+@inlined
+def iterate(step: Step, records: Records, intervals: Floats, batch: Batch) -> None:
+    """Fill `batch` by one `step` a stimulus for each record."""
+    for member in range(len(records)):
+        parameters = records[member]
+        own_intervals = intervals[min(member, len(intervals) - 1)]
+        states = batch.states[member]
+        batch.status[member] = Status.OK
+        last_beat = -1
+        last_end = math.nan  # counted from the current stimulus
+        for n in range(len(own_intervals)):
+            latency, apd = step(parameters, own_intervals[n], states[n], states[n + 1])
+            batch.latency[member, n] = latency
+            batch.apd[member, n] = apd
+            batch.di[member, n] = latency - last_end
+            if math.isnan(apd):
+                batch.flag[member, n] = Flag.SKIPPED
+            else:
+                batch.flag[member, n] = Flag.BEAT
+                last_beat, last_end = n, latency + apd
+            last_end -= own_intervals[n]
+            if math.isinf(apd) or _has_nan(states[n + 1]):
+                _fail(batch, member, n)
+                break
+        if last_end > 0 and batch.status[member] == Status.OK:
+            batch.flag[member, last_beat] = Flag.INCOMPLETE
+            batch.apd[member, last_beat] = math.nan
+
+
+@inlined
+def _has_nan(state: Floats) -> bool:
+    found = False
+    for index in range(len(state)):
+        found |= math.isnan(state[index])
+    return found
+
+
+@inlined
+def _fail(batch: Batch, member: int, first: int) -> None:
+    batch.status[member] = Status.NOT_FINITE
+    stimuli = batch.flag.shape[1]
+    for index in range(batch.states.shape[2]):
+        for n in range(first + 1, stimuli):
+            batch.states[member, n, index] = math.nan
+        batch.states[member, stimuli, index] = batch.states[member, first, index]
+    for n in range(first, stimuli):
+        batch.flag[member, n] = Flag.FAILED
+        batch.latency[member, n] = batch.apd[member, n] = batch.di[member, n] = math.nan

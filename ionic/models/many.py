@@ -1,0 +1,87 @@
+"""Pacing many cells, or many maps, at once."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ionic.base.arrays import Floats, frozen
+from ionic.base.errors import InputError
+from ionic.core.batch import Batch
+from ionic.core.beats import BeatTable
+from ionic.core.schedule import Schedule
+from ionic.core.status import Status
+from ionic.models.model import Model, Population, beat_table, checked_state
+from ionic.numerics.compiling import thread_count
+
+MAX_BEATS = 100_000_000  # about 5 GB
+
+
+@dataclass(frozen=True, eq=False)
+class ManyBeats:
+    """A row of `apd`, `di` and `flag` for each model, and its `status`. `beats[i]` is model i's beat table.
+
+    A model whose run failed has the flag FAILED, and no numbers, from there on.
+    """
+
+    apd: Floats
+    di: Floats
+    flag: NDArray[np.int8]
+    status: tuple[Status, ...]
+    _model: Model = field(repr=False)
+    _schedules: Sequence[Schedule] = field(repr=False)
+    _batch: Batch = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def __getitem__(self, index: int) -> BeatTable:
+        return beat_table(self._model, self._schedules[index], self._batch, index)
+
+
+def pace_many(
+    models: Sequence[Model],
+    schedule: Schedule | Sequence[Schedule],
+    *,
+    state: Sequence[float] | Sequence[Sequence[float]] | None = None,
+    threads: int | None = None,
+) -> ManyBeats:
+    """Pace `models` of one kind at once. The schedule and the state are one for all, or one each."""
+    models = list(models)
+    records = _records_of(models)
+    if isinstance(schedule, Schedule):
+        schedules, distinct = [schedule] * len(models), [schedule]
+    else:
+        schedules = distinct = list(schedule) if isinstance(schedule, Iterable) else []
+    if len(schedules) != len(models) or not all(isinstance(each, Schedule) for each in distinct):
+        raise InputError(f"give one Schedule, or one for each of the {len(models)} models")
+    if len(set(map(len, distinct))) > 1:
+        raise InputError("the schedules must have the same number of stimuli")
+    if len(models) * len(distinct[0]) > MAX_BEATS:
+        raise InputError(f"pace_many holds at most {MAX_BEATS:,} beats in memory; use a sweep")
+    population = Population(models[0], records, thread_count(threads))
+    batch = population.run([each.intervals for each in distinct], _states_of(models, state))
+    status = tuple(map(Status, batch.status.tolist()))
+    return ManyBeats(
+        frozen(batch.apd), frozen(batch.di), frozen(batch.flag), status, models[0], schedules, batch
+    )
+
+
+def _states_of(models: list[Model], state: Any) -> ArrayLike:
+    if np.ndim(np.array(state, dtype=object)) < 2:
+        return checked_state(models[0], state)
+    if len(state) != len(models):
+        raise InputError(f"give one state, or one for each of the {len(models)} models")
+    return [checked_state(model, own) for model, own in zip(models, state, strict=True)]
+
+
+def _records_of(models: list[Model]) -> np.recarray:
+    if not models or not all(isinstance(model, Model) for model in models):
+        raise InputError("pace_many takes a list of one or more models, such as [ODE(cell), ...]")
+    if len({model.family() for model in models}) > 1:
+        raise InputError("the models must be of one kind, with the same tolerance or the same function")
+    dtype = models[0].records().dtype
+    joined = bytearray().join(model.records().tobytes() for model in models)  # np.concatenate is slow here
+    return np.frombuffer(joined, dtype).view(np.recarray)

@@ -1,0 +1,1 @@
+"""What compiled code shares: its cache, SIMD lanes, and the Rodas5P method."""

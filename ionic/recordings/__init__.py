@@ -1,0 +1,1 @@
+"""Users' recordings: reading their files, and finding the beats in them."""

@@ -1,0 +1,1 @@
+"""The paper's map, the earlier maps, and a user's own."""

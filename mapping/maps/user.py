@@ -1,0 +1,155 @@
+"""A map that its user writes as a Python function."""
+
+import contextlib
+import inspect
+import math
+import numbers
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ionic.base.arrays import Floats, Records
+from ionic.base.errors import InputError, as_number
+from ionic.core.batch import Batch
+from ionic.core.schedule import MAX_INTERVAL
+from ionic.models.iteration import iterate
+from mapping.maps.diastolic import DiastolicMap, respond
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
+# Results name tables and columns after models and state variables, beside these.
+_TAKEN = {"ode", "paper", "limit", "corrected", "recording", "settings", "beats", "summary", "disagreements"}
+_TAKEN |= {"portrait", "exact", "stimulus", "onset", "apd", "di", "flag", "segment", "role", "function"}
+_TAKEN |= {"elapsed", "last_apd"}
+
+
+@dataclass(frozen=True, eq=False)
+class UserMap(DiastolicMap):
+    """A map from a function that gives the next APD, in ms: `function(di)`, or `function(di, apd)`.
+
+    `apd` is that of the last beat, and `di` the rest since. With `memory`, which names further variables and
+    their values at rest, it is `function(di, apd, *memory)` and returns `(next_apd, *next_memory)`.
+    None, or an APD that is not positive, skips the stimulus. The first beat sees di = 1e9 and apd = 0.
+    """
+
+    function: Callable[..., Any]
+    _: KW_ONLY
+    memory: Mapping[str, float] = field(default_factory=dict)
+    name: str = "user"  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        if not callable(self.function) or not isinstance(self.memory, Mapping):
+            raise InputError("UserMap takes a function and, if it has memory, a dict such as memory={'m': 0}")
+        for name in (self.name, *self.memory):
+            if not isinstance(name, str) or not _NAME.fullmatch(name) or name in _TAKEN:
+                raise InputError(f"{name!r} cannot be a name here; use another of letters, digits, - and _")
+        memory = {name: as_number(name, value) for name, value in self.memory.items()}
+        if not all(map(math.isfinite, memory.values())):
+            raise InputError(f"the memory at rest must be finite, not {memory}")
+        # The rest before the first beat is finite, so that di/(di + k) has a value.
+        state = {"elapsed": MAX_INTERVAL}
+        if memory or not _accepts(self.function, 1):
+            state |= {"last_apd": 0.0, **memory}
+        if not _accepts(self.function, len(state)):
+            arguments = ", ".join(["di", "apd", *memory]) if memory else "di) or (di, apd"
+            raise InputError(
+                f"the function of the {self.name} map must take ({arguments}); "
+                "name any further variables in memory"
+            )
+        object.__setattr__(self, "memory", memory)
+        object.__setattr__(self, "state_names", tuple(state))
+        object.__setattr__(self, "rest", tuple(state.values()))
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"function": getattr(self.function, "__name__", type(self.function).__name__), **self.memory}
+
+    def _next(self, state: Sequence[float]) -> list[float] | None:
+        """The function's APD and memory for `state`, checked; None if it skips the stimulus."""
+        try:
+            returned = self.function(*state)
+        except Exception as error:
+            raise self._fault(state, f"raised {type(error).__name__}: {error}") from error
+        if returned is None:
+            return None
+        returned = returned.tolist() if isinstance(returned, np.ndarray) else returned
+        values = list(returned) if isinstance(returned, tuple | list) else [returned]
+        numeric = all(isinstance(value, numbers.Real) and not isinstance(value, bool) for value in values)
+        if not numeric or len(values) != 1 + len(self.memory):
+            wanted = f"the numbers ({', '.join(['apd', *self.memory])})" if self.memory else "one number"
+            raise self._fault(state, f"returned {returned!r:.60}, not {wanted}")
+        values = [as_number("the function's value", value) for value in values]
+        if values[0] <= 0:
+            return None
+        if not all(map(math.isfinite, values)):
+            raise self._fault(state, f"returned {', '.join(f'{value:g}' for value in values)}")
+        return values
+
+    def _fault(self, state: Sequence[float], what: str) -> InputError:
+        names = ("di", "apd", *self.memory)
+        given = ", ".join(f"{name} = {value:g}" for name, value in zip(names, state, strict=False))
+        return InputError(
+            f"the function of the {self.name} map, given {given}, {what}; "
+            "it must give a finite APD for any di >= 0, or None to skip the stimulus"
+        )
+
+    def _step(self, _: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
+        values = self._next(state.tolist()) if state[0] >= 0 else None
+        if len(state) > 1:
+            next_state[1:] = state[1:] if values is None else values
+        return respond(math.nan if values is None else values[0], interval, state, next_state)
+
+    def family(self) -> Hashable:
+        return id(self.function), tuple(self.memory.items())
+
+    def records(self) -> Records:
+        return np.zeros(1)  # the function holds its own parameters
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        iterate(self._step, records, intervals, batch)
+
+    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
+        if len(self.rest) == 1:
+            return super()._memory_along(elapsed, apd)
+        rows = [list(self.rest[1:])]
+        for di, own in zip(elapsed[:-1].tolist(), apd[:-1].tolist(), strict=True):
+            values = (self._next([max(di, 0.0), *rows[-1]]) if own > 0 else None) or rows[-1]
+            rows.append([own, *values[1:]] if own > 0 else values)
+        return np.array(rows)
+
+    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        beats = zip((recovery * bcl).tolist(), ((1 - recovery) * bcl).tolist(), strict=True)
+        states = [[di, apd, *self._balanced_memory(di, apd)][: len(self.rest)] for di, apd in beats]
+        return np.reshape(states, (len(bcl), len(self.rest)))
+
+    def _balanced_memory(self, di: float, apd: float) -> Sequence[float]:
+        """The memory that beats of this `apd`, each after `di`, leave as it is."""
+        memory = np.array(self.rest[2:])
+        if not memory.size:
+            return ()
+        from scipy.optimize import root  # slow to import, and pacing does without it
+
+        def change(trial: Floats) -> Floats:
+            values = self._next([di, apd, *trial.tolist()])
+            return trial * math.nan if values is None else values[1:] - trial
+
+        with contextlib.suppress(InputError):  # the search may try values that no run reaches
+            found = root(change, memory)
+            memory = found.x if np.isfinite(found.fun).all() else memory
+        return memory.tolist()
+
+    def check_state(self, state: tuple[float, ...]) -> None:
+        if not all(map(math.isfinite, state)):
+            raise InputError(f"a state of the {self.name} map must be finite, not {state}")
+
+
+def _accepts(function: Callable[..., Any], count: int) -> bool:
+    """Whether `function` takes `count` arguments. Where it has no signature, a call tells."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:
+        pass
+    return True

@@ -1,0 +1,239 @@
+"""The algebra of docs/derivation.md, in its order, and that the code uses the same formulas."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import quad, solve_ivp
+from scipy.special import ai_zeros, airy
+from sympy import exp, log
+
+from asymptotics import LimitMap, cell_to_map, default_cell
+from asymptotics.theory.conversion import h_min, h_sldn, h_star
+from asymptotics.theory.corrected import lag
+from asymptotics.theory.fold import C1, C2, OMEGA, delay, fold
+from asymptotics.theory.limit import capture_threshold, fast_phase, plateau_v
+from ionic.cell.parameters import SHAPES
+from ionic.core.beats import Flag
+from ionic.core.parameters import to_records
+from ionic.core.schedule import Schedule
+from mapping.maps.paper import TABLE_1
+
+tau_in, tau_out, tau_fclose, tau_sclose, tau_open, tau_pump, kappa, beta, epsilon = PARAMETERS = sp.symbols(
+    "tau_in tau_out tau_fclose tau_sclose tau_open tau_pump kappa beta epsilon", positive=True
+)
+v, h, c, s, s0, t, D, B, J, m, mu, eta, xi, a = sp.symbols("v h c s s0 t D B J m mu eta xi a", positive=True)
+
+# The cell. "Outer" is s < s0, and "inner" the rest.
+r, g = tau_in / tau_out, exp(-c) / beta
+PSI_OUTER = kappa * s / s0 / 4
+PSI_INNER = (kappa + (1 - kappa + g) * (s - s0) / (1 - s0)) / 4
+K = 1 / tau_fclose - 1 / tau_sclose
+CLOSING = 1 / tau_fclose - K * s / s0
+
+# What the page derives.
+H_SLDN = 4 * r / kappa
+H_STAR = H_SLDN * (1 - tau_fclose / tau_sclose)
+H_MIN = 4 * r / (1 + g)
+T_FAST = tau_fclose * log((h - H_STAR) / (H_SLDN - H_STAR))
+T_SLOW = tau_sclose * log(H_SLDN / H_MIN)
+ALPHA = 1 / (1 - H_STAR)
+A_MAX = (T_FAST + T_SLOW).subs({h: 1, c: 0})
+G = A_MAX + tau_fclose * log(1 - ALPHA * exp(-D / tau_open))
+PHI = tau_sclose * log((exp(-c) + beta) / (1 + beta))
+M = (1 - kappa + g) / ((1 - s0) * (1 + g))
+RHO = 1 / tau_sclose - g / (1 + g) * c / tau_pump
+
+CELL = default_cell()
+RECORD = to_records(CELL)[0]
+
+
+def vanishes(expression):
+    return sp.simplify(expression) == 0
+
+
+def value(expression, **point):
+    """For the default cell."""
+    known = CELL.as_dict() | {"s0": 0.36} | point
+    return float(expression.subs({symbol: known[symbol.name] for symbol in expression.free_symbols}))
+
+
+def test_the_nullcline_has_its_knee_at_h_sldn_and_its_fold_at_h_min():
+    assert vanishes((r / PSI_OUTER).subs(s, s0) - H_SLDN)
+    assert vanishes((r / PSI_INNER).subs(s, s0) - H_SLDN)
+    assert vanishes((r / PSI_INNER).subs(s, 1) - H_MIN)
+    assert vanishes(h * PSI_INNER / r - h / H_MIN * (1 - M * (1 - s)))
+
+
+def test_the_gate_relaxes_to_h_star_on_the_nullcline():
+    rate = (-h * CLOSING).subs(s, sp.solve(h * PSI_OUTER - r, s)[0])
+    assert vanishes(rate + (h - H_STAR) / tau_fclose)
+    assert vanishes(T_FAST.diff(h) * rate + 1) and T_FAST.subs(h, H_SLDN) == 0
+
+
+def test_the_two_further_limits_give_G_and_Phi():
+    difference = (T_FAST + T_SLOW).subs(h, 1 - exp(-D / tau_open)) - G - PHI
+    assert vanishes(difference.diff(D)) and vanishes(difference.diff(c))
+    assert vanishes(difference.subs(c, 0).subs(exp(-D / tau_open), 0))
+
+
+def test_the_inverse_relations():
+    slow = (1 - 1 / ALPHA) / (1 - tau_fclose / tau_sclose)
+    assert vanishes(slow - H_SLDN)
+    assert vanishes((1 + 1 / beta) * exp(sp.expand((T_FAST.subs(h, 1) - A_MAX) / tau_sclose)) - kappa)
+
+
+def test_the_code_uses_these_formulas():
+    symbols = SimpleNamespace(**{symbol.name: symbol for symbol in PARAMETERS})
+    assert vanishes(h_sldn(symbols) - H_SLDN) and vanishes(h_star(symbols) - H_STAR)
+    paper = cell_to_map(CELL)
+    assert (paper.alpha, paper.a_max) == pytest.approx((value(ALPHA), value(A_MAX)), rel=1e-12)
+    assert (paper.G(200), paper.Phi(0.8)) == pytest.approx((value(G, D=200), value(PHI, c=0.8)), rel=1e-12)
+    assert h_min(CELL, 0.8) == pytest.approx(value(H_MIN, c=0.8), rel=1e-12)
+    assert fast_phase(CELL, 0.7) == pytest.approx(value(T_FAST, h=0.7), rel=1e-12)
+    assert fold(RECORD, 0.8) == pytest.approx((value(M, c=0.8), value(RHO, c=0.8)), rel=1e-12)
+    for gate, psi in ((0.7, PSI_OUTER), (0.1, PSI_INNER)):
+        top = plateau_v(RECORD, gate, 0.8)
+        assert value(r / psi, s=4 * top * (1 - top), c=0.8) == pytest.approx(gate, rel=1e-12)
+
+
+def test_the_bound_on_the_di():
+    end, needed = sp.symbols("h_end h_needed", positive=True)
+    bound = tau_open * log((1 - end) / (1 - needed))
+    assert vanishes(1 - (1 - end) * exp(-bound / tau_open) - needed)
+
+    model = LimitMap(CELL.replace(epsilon=0, tau_pump=1e15))
+    di = value(bound, h_end=h_min(CELL, 0.8), h_needed=capture_threshold(model.records()[0], 0.8))
+    apd = model.pace(Schedule([2000]), (0, 1, 0.8)).apd[0]
+    flags = [model.pace(Schedule([apd + di + change, 2000]), (0, 1, 0.8)).flag[1] for change in (-1e-6, 1e-6)]
+    assert flags == [Flag.SKIPPED, Flag.BEAT]
+    assert (di, 300 * math.log(TABLE_1.alpha)) == pytest.approx((6.3, 48.1), abs=0.05)
+
+
+def test_the_gate_obeys_a_linear_equation_off_the_nullcline_too():
+    dv = h * v * PSI_OUTER / tau_in - v / tau_out + J
+    assert vanishes(-h * CLOSING + (h - H_STAR) / tau_fclose - H_SLDN * K * tau_out * (dv - J) / v)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_lag_is_the_integral_of_that_equations_forcing(shape):
+    # Along the nullcline the weight exp(t/tau_fclose) is (h - h*) at the start over (h - h*) now.
+    weight = 1 / (H_SLDN * s0 / s - H_STAR)
+    assert vanishes(H_STAR * weight - (1 / (1 - H_STAR / H_SLDN * s / s0) - 1))
+    assert vanishes(tau_fclose * H_SLDN * K - H_STAR)
+
+    bump = 4 * v * (1 - v) if shape == "parabola" else 2 * (1 - v)
+    along = (weight / v).subs({s: bump, s0: bump.subs(v, CELL.v_sldn)})
+    record = to_records(CELL.replace(shape=shape))[0]
+    top, star = plateau_v(record, 0.7, 0), value(H_STAR)
+    glide = quad(lambda x: value(along, v=x), CELL.v_sldn, top)[0]
+    expected = CELL.tau_out * star * (math.log(top / CELL.v_sldn) / (0.7 - star) - glide)
+    assert lag(record, 0.7) == pytest.approx(expected, rel=1e-8)
+
+
+def test_rho_is_the_rate_at_which_h_over_h_min_sinks():
+    ratio = log(h / H_MIN)
+    assert vanishes(ratio.diff(h) * (-h / tau_sclose) + ratio.diff(c) * (-c / tau_pump) + RHO)
+
+
+def test_the_fold_scales_to_a_riccati_equation_that_airys_function_solves():
+    X, Y = sp.symbols("X Y")
+    x, y = mu * X, m * mu**2 * Y
+    slope = (1 + x) * (exp(-y) * (1 - m * x**2) - 1) / (m**2 * mu**3) * m * mu  # dX/dY, with eta = m^2 mu^3
+    expected = -(1 + mu * X) * (Y + X**2 - m * mu**2 * (Y**2 / 2 + Y * X**2))
+    assert vanishes(sp.series(slope - expected, mu, 0, 3).removeO())
+    solution = sp.airyai(-Y).diff(Y) / sp.airyai(-Y)
+    assert vanishes(solution.diff(Y) + Y + solution**2)
+    assert -ai_zeros(1)[0][0] == pytest.approx(OMEGA, rel=1e-14)
+
+
+def test_the_constants_of_the_fold_come_from_its_reduced_problem():
+    """Y(X) order by order in mu, from the attracting branch to X = -infinity."""
+    X, *Y = sp.symbols("X Y0:3")
+    whole = Y[0] + mu * Y[1] + mu**2 * (Y[2] - X)  # the term -X belongs to the drop
+    slope = -1 / ((1 + mu * X) * (whole + X**2 - m * mu**2 * (whole**2 / 2 + whole * X**2)))
+    orders = [slope.diff(mu, n).subs(mu, 0) / math.factorial(n) for n in range(3)]
+    rates = sp.lambdify((X, Y, m), [orders[0], orders[1], sp.factor(orders[2] + 1)])
+    far = 1e11
+    for sharpness in (0, 1):
+        solution = solve_ivp(
+            rates, (6, -far), [-35.9, 0, 0], "DOP853", args=(sharpness,), rtol=1e-11, atol=1e-11
+        )
+        finite_parts = solution.y[:, -1] - [0, math.log(far), 0]
+        assert finite_parts == pytest.approx([OMEGA, C1, C2 + 0.3 * OMEGA**2 * sharpness], abs=3e-9)
+
+
+def test_C1_is_also_an_integral_of_airys_function():
+    def integrand(y):
+        ai, slope, *_ = airy(-y)
+        return slope**3 / (ai * airy(-OMEGA)[1] ** 2)
+
+    near = quad(lambda y: integrand(y) - 1 / (OMEGA - y), OMEGA - 1, OMEGA)[0]
+    assert quad(integrand, -20, OMEGA - 1)[0] + near + 0.5 == pytest.approx(C1, abs=1e-9)
+
+
+def test_the_drop_from_a_frozen_gate_and_the_part_that_is_counted_twice():
+    speed = (1 - xi) * (1 - (1 - m * xi**2) / (1 + m * a**2))
+    shape = sp.atan(xi / a) / a + log(1 + xi**2 / a**2) / 2 - log(1 - xi)
+    drop = (1 + m * a**2) / (1 + a**2) * shape / m
+    assert vanishes(drop.diff(xi) * speed - 1) and drop.subs(xi, 0) == 0
+    outer = -1 / xi + log(xi / (1 - xi))
+    twice = sp.pi / 2 * (1 / a - (1 - m) * a) - log(a)
+    for small in (1e-3, 1e-5):
+        assert abs(float((m * drop - outer - twice).subs({m: 0.4, xi: 0.7, a: small}))) < 20 * small**2
+
+
+def test_the_corner():
+    S = sp.Symbol("S")
+    before, after = 1 - S, 2 * exp(S - 1) - S - 1
+    assert vanishes(before.diff(S) + S + before) and vanishes(after.diff(S) - S - after)
+    assert before.subs(S, 1) == after.subs(S, 1) == 0
+    speed = (1 - xi) * (1 - (1 - m * xi) / (1 + m * a))
+    drop = (1 + m * a) / (1 + a) * (log(1 + xi / a) - log(1 - xi)) / m
+    assert vanishes(drop.diff(xi) * speed - 1) and drop.subs(xi, 0) == 0
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_coded_delay_expands_to_the_printed_series(shape):
+    record = to_records(CELL.replace(shape=shape, v_crit=0.2).scaled(1e-9))[0]
+    sharpness, rho = fold(record, 1.5)
+    small, depth = rho * record.tau_out / sharpness**2, 1 - 2 * record.v_crit
+    series = math.log(depth / (1 - depth))
+    if shape == "tent":
+        series += 1 - math.log(2 * small)
+    else:
+        series += OMEGA / np.cbrt(small) - math.log(small) / 3 + C1 - 1 / depth
+        series += np.cbrt(small) * (C2 + 0.3 * OMEGA**2 * sharpness)
+    assert delay(record, 1.5) * sharpness / record.tau_out == pytest.approx(series, abs=1e-5)
+
+
+def test_the_passage_over_a_flat_plateau_and_its_midpoint_rule():
+    q, P, k = sp.symbols("q P k", positive=True)
+    assert vanishes(eta * q / (P / q - 1) + eta * q**2 / (q - P))  # dq/dt over d(ln v)/dt
+    middle = (q + P + sp.sqrt((q - P) ** 2 + 2 * k * q * P)) / (2 - k)
+    assert vanishes(sp.expand(2 * (middle - q) * (middle - P) - k * middle**2))
+
+    # With m = 0 the equation separates, and ln q + 1/q - 1 = eta ln(v_sldn/v).
+    assert vanishes((log(q) + 1 / q - 1).diff(q) * q**2 / (q - 1) - 1)
+    y = delay(to_records(CELL.replace(kappa=1, beta=math.inf))[0], 0.0) / CELL.tau_sclose
+    fallen = CELL.tau_out / CELL.tau_sclose * math.log(CELL.v_sldn / CELL.v_crit)
+    assert y + math.expm1(-y) == pytest.approx(fallen, rel=1e-4)
+
+
+def test_where_the_paper_is_loose():
+    printed = tau_fclose / tau_open / (exp(D / tau_open) - ALPHA)
+    assert vanishes(G.diff(D) - ALPHA * printed)
+
+    steady = epsilon / (exp(B / tau_pump) - 1)
+    assert vanishes((steady + epsilon) * exp(-B / tau_pump) - steady)
+    assert vanishes(sp.series(steady, B, 0, 1).removeO() - (epsilon * tau_pump / B - epsilon / 2))
+
+    premature = G.subs(D, D + t) + PHI.subs(c, c * exp(-t / tau_pump))
+    assert vanishes(premature.diff(t).subs(t, 0) - (G.diff(D) - PHI.diff(c) * c / tau_pump))
+
+    coefficient = -PHI.diff(c).subs(c, 0) * epsilon * tau_pump
+    assert vanishes(coefficient - tau_sclose * epsilon * tau_pump / (1 + beta))
+    reached = [(TABLE_1.a_max - TABLE_1.orbit(bcl).apd) * bcl for bcl in (2000, 30000)]
+    assert [value(coefficient), *reached] == pytest.approx([337_641, 308_491, 196_062], abs=1)
