@@ -40,6 +40,8 @@ class BeatTable:
     flag: NDArray[np.int8]
     states: Mapping[str, Floats] = field(default_factory=dict)
     final_state: tuple[float, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    duration: float | None = None
 
     def __post_init__(self) -> None:
         for name in _TIME_COLUMNS:
@@ -63,7 +65,7 @@ class BeatTable:
     def to_table(self) -> Table:
         """The same rows as plain columns, with the flags in words."""
         times = {name: getattr(self, name) for name in _TIME_COLUMNS}
-        return Table({**times, "flag": _FLAG_NAMES[self.flag], **self.states})
+        return Table({**times, "flag": _FLAG_NAMES[self.flag], **self.states}, self.units)
 
     @classmethod
     def from_table(cls, table: Table) -> "BeatTable":
@@ -75,4 +77,4 @@ class BeatTable:
         stimulus, onset, apd, di = (table[name] for name in _TIME_COLUMNS)
         flag = np.argmax(table["flag"][:, None] == _FLAG_NAMES, axis=1).astype(np.int8)
         states = {name: values for name, values in table.items() if name not in (*_TIME_COLUMNS, "flag")}
-        return cls(stimulus, onset, apd, di, flag, states)
+        return cls(stimulus, onset, apd, di, flag, states, units={name: table.units[name] for name in states})

@@ -1,6 +1,7 @@
-"""v, h and c against time."""
+"""The states of a model against time."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ionic.base.arrays import Floats
 from ionic.core.beats import BeatTable
@@ -13,10 +14,14 @@ class Trace:
 
     time: Floats
     v: Floats
-    h: Floats
-    c: Floats
+    h: Floats | None
+    c: Floats | None
     beats: BeatTable
+    states: Mapping[str, Floats] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def to_table(self) -> Table:
-        """The samples, with the columns time, v, h and c."""
-        return Table({"time": self.time, "v": self.v, "h": self.h, "c": self.c})
+        """The samples, with the columns time and v, then h and c if there are any, then `states`."""
+        columns = {"time": self.time, "v": self.v, "h": self.h, "c": self.c, **self.states}
+        return Table({name: values for name, values in columns.items() if values is not None}, self.units)
