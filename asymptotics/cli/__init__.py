@@ -3,10 +3,12 @@
 import logging
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
 from asymptotics.catalogue import jobs_with, part_of
+from asymptotics.cli.flags import FlagFormatter, with_flags
 from ionic.base.errors import InputError, RestitutionError, require_known
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
@@ -19,6 +21,13 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         require_known("command", [cmd_name], self.list_commands(ctx))
         return part_of(cmd_name, "command").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except RestitutionError as error:
+            error.args = (with_flags(str(error)),)
+            raise
 
 
 @click.group(
@@ -58,7 +67,9 @@ def _complain(message: str, exit_code: int) -> int:
 
 
 def _log_to_stderr() -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(FlagFormatter())
     for package in ("ionic", "mapping", "asymptotics"):
         logger = logging.getLogger(package)
-        logger.handlers = [logging.StreamHandler(sys.stderr)]
+        logger.handlers = [handler]
         logger.setLevel(logging.INFO)

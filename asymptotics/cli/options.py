@@ -11,7 +11,6 @@ from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
-    from asymptotics.cli.parameter_output import ParameterOutput
     from asymptotics.models.setup import Setup
     from ionic.core.schedule import Schedule
 
@@ -85,17 +84,15 @@ def _schedule(bcl: float | None, beats: int | None, intervals: list[float] | Non
 
 
 def _output(out: Path | None, plot: Path | None, csv: bool, overwrite: bool) -> "Output":
-    from asymptotics.cli.output import Output
-
-    return Output(out, plot, csv, overwrite)
+    return _parameter_output((out,) if out else (), plot, csv, overwrite, None)
 
 
 def _parameter_output(
-    out: tuple[Path, ...], plot: Path | None, csv: bool, json: bool, overwrite: bool
-) -> "ParameterOutput":
-    from asymptotics.cli.parameter_output import ParameterOutput
+    out: tuple[Path, ...], plot: Path | None, csv: bool, overwrite: bool, json: bool | None
+) -> "Output":
+    from asymptotics.cli.output import Output
 
-    return ParameterOutput(out, plot, csv, json, overwrite)
+    return Output(out, plot, csv, overwrite, json)
 
 
 def reading_options(command: Command) -> Command:

@@ -2,16 +2,19 @@
 
 import csv
 import io
+import json
 import logging
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
+import tomli_w
 
+from asymptotics.cli.flags import with_flags
 from asymptotics.drawing import draw, require_figure_path, save_figure
 from asymptotics.storage.results import Result
 from ionic.base.errors import InputError
@@ -25,41 +28,78 @@ _ROWS_AT_ONCE = 100_000
 
 @dataclass(frozen=True)
 class Output:
-    """The options --out, --plot, --csv and --overwrite. The files are checked before any work is done."""
+    """The options --out, --plot, --csv, --json and --overwrite. The files are checked before any work.
 
-    out: Path | None
+    A command that finds parameters has --json, and its --out takes a parameter file too. Others have None.
+    """
+
+    out: Sequence[Path]
     plot: Path | None
     csv: bool
     overwrite: bool
+    json: bool | None = None
 
     def __post_init__(self) -> None:
-        if self.out:
-            require_result_path("--out", self.out, self.overwrite)
+        if self.csv and self.json:
+            raise InputError("give either --csv or --json")
+        if len({path.resolve() for path in self.out}) < len(self.out):
+            raise InputError("--out names one file twice")
+        for path in self.out:
+            require_result_path("--out", path, self.overwrite, toml=self.json is not None)
         if self.plot:
             require_figure_path(self.plot, self.overwrite)
 
-    def deliver(self, result: Result, also: Iterable[str] = (), notes: Iterable[str] = ()) -> None:
-        """Store, draw and print `result`. A person sees its main table, the tables `also`, and `notes`."""
-        main = next(iter(result.tables.values()))
-        if self.out:
-            store(result, self.out, self.overwrite)
+    def spare(self, inputs: Iterable[Path], what: str = "the data in") -> None:
+        """Refuse to write over the data, even with --overwrite."""
+        for given in inputs:
+            if given.exists() and any(path.exists() and path.samefile(given) for path in self.out):
+                raise InputError(f"--out would replace {what} {given}; choose another name")
+
+    def deliver(
+        self,
+        result: Result,
+        also: Iterable[str] = (),
+        notes: Iterable[str] = (),
+        *,
+        shown: Iterable[Table] | None = None,
+        summary: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Store, draw and print `result`. The `summary` is for --json, and names the parameters found.
+
+        A person sees the models, the main table and the tables `also`, or else those `shown`; then `notes`.
+        """
+        main, notes = next(iter(result.tables.values())), [with_flags(note) for note in notes]
+        for path in self.out:
+            if summary and path.suffix.lower() == ".toml":
+                write_file(path, _parameter_file(result, summary["parameters"], notes), self.overwrite)
+                log.info("Wrote %s", path)
+            else:
+                store(result, path, self.overwrite)
         if self.plot:
             save_figure(next(iter(draw(result).values())), self.plot, overwrite=self.overwrite)
             log.info("Wrote %s", self.plot)
-        if self.csv:
-            click.echo(format_csv(main), nl=False)
+        if self.csv or self.json:
+            text = format_csv(main) if self.csv else json.dumps(summary, indent=2, allow_nan=False) + "\n"
+            click.echo(text, nl=False)
             for note in notes:
                 log.info("%s", note)
             return
-        parts = [format_settings(result.settings.get("models", {})), main.format()]
-        parts += [result[name].format() for name in also]
+        parts = [] if shown else [format_settings(result.settings.get("models", {}))]
+        parts += [table.format() for table in shown or [main, *(result[name] for name in also)]]
         parts += [textwrap.fill(note, _WIDTH) for note in notes]
         click.echo("\n\n".join(part for part in parts if part))
 
 
-def require_result_path(option: str, path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in (".h5", ".hdf5", ".csv"):
-        raise InputError(f"{option} takes a name that ends in .h5 or .csv, not {path}")
+def _parameter_file(result: Result, names: Iterable[str], notes: Iterable[str]) -> bytes:
+    """These parameters of the result's first model, under `notes` as comments."""
+    model = next(iter(result.settings["models"].values()))
+    comments = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(format_value(note), _WIDTH))
+    return f"{comments}\n{tomli_w.dumps({'parameters': {name: model[name] for name in names}})}".encode()
+
+
+def require_result_path(option: str, path: Path, overwrite: bool, toml: bool = False) -> None:
+    if path.suffix.lower() not in (".h5", ".hdf5", ".csv", *[".toml"] * toml):
+        raise InputError(f"{option} takes a name that ends in {'.toml, ' * toml}.h5 or .csv, not {path}")
     require_writable(path, overwrite)
 
 

@@ -55,4 +55,4 @@ def move_into_place(draft: Path, path: Path, overwrite: bool) -> None:
 
 
 def _exists(path: Path) -> InputError:
-    return InputError(f"{path} exists; choose another name, or ask to overwrite it (--overwrite)")
+    return InputError(f"{path} exists; choose another name, or ask to overwrite it (`overwrite=True`)")

@@ -9,7 +9,7 @@ from asymptotics.cli import options
 from asymptotics.cli.bcls import bcl_options
 
 if TYPE_CHECKING:
-    from asymptotics.cli.parameter_output import ParameterOutput
+    from asymptotics.cli.output import Output
     from asymptotics.models.setup import Setup
 
 
@@ -34,7 +34,7 @@ def command(
     perturbation: float,
     within: float,
     setup: "Setup",
-    output: "ParameterOutput",
+    output: "Output",
 ) -> None:
     """Find the nearest cell whose ODE reproduces a map's portrait.
 
@@ -60,7 +60,7 @@ def command(
     result = calibrate(
         paper_map, bcl=bcls or DEFAULT_BCLS, perturbation=perturbation, within=within, **choices
     )
-    output.deliver(result, summary(result), [result["parameters"]], remarks(result))
+    output.deliver(result, notes=remarks(result), shown=[result["parameters"]], summary=summary(result))
 
 
 def _stored(file: Path) -> dict[str, float]:

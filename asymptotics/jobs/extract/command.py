@@ -27,12 +27,10 @@ def command(
 ) -> None:
     """Find the beats of a recording: text, .npy, HDF5, .xlsx or ABF."""
     from asymptotics.jobs.extract.job import extract, remarks
-    from ionic.base.errors import InputError
     from ionic.recordings.extraction.extractor import checked_definition
     from ionic.recordings.reading.traces import read_recording
 
     checked_definition(threshold, percent)
-    if output.out and output.out.exists() and file.exists() and output.out.samefile(file):
-        raise InputError(f"--out would replace the recording {file}; choose another name")
+    output.spare([file], "the recording")
     result = extract(read_recording(file, **reading), threshold=threshold, percent=percent, polarity=polarity)
     output.deliver(result, notes=remarks(result))

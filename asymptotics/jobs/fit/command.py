@@ -9,7 +9,7 @@ from asymptotics.cli import options
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
-    from asymptotics.cli.parameter_output import ParameterOutput
+    from asymptotics.cli.output import Output
 
 
 @click.command("fit")
@@ -32,7 +32,7 @@ def command(
     files: tuple[Path, ...],
     fix: tuple[str, ...],
     columns: tuple[str, ...],
-    output: "ParameterOutput",
+    output: "Output",
     **choices: Any,
 ) -> None:
     """Fit the paper's map to tables of beats, restitution points or recordings."""
@@ -49,4 +49,4 @@ def command(
     if "hessian" in result.tables:
         hessian = result["hessian"].select((result["hessian"]["fit"] == "joint") != choices["steps_only"])
         shown.append(Table({name: hessian[name] for name in ("fit", "eigenvalue", "direction")}))
-    output.deliver(result, summary(result), shown, remarks(result))
+    output.deliver(result, notes=remarks(result), shown=shown, summary=summary(result))

@@ -43,7 +43,7 @@ def command(
     made = make_model(model, setup, tolerance)
     if trace_file:
         require_result_path("--trace", trace_file, output.overwrite)
-        if output.out and output.out.resolve() == trace_file.resolve():
+        if trace_file.resolve() in map(Path.resolve, output.out):
             raise InputError("--trace and --out name the same file; give each its own")
         store(trace(made, schedule, state, 0.1 if dt is None else dt), trace_file, output.overwrite)
     elif dt is not None:
