@@ -17,3 +17,16 @@ def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> NDArray[Any]:
     view = np.asarray(values, dtype=dtype).view()
     view.flags.writeable = False
     return view
+
+
+class ReadOnly:
+    """A base for holders of frozen arrays, which pickle and deepcopy would hand back writeable."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_frozen_within(state))
+
+
+def _frozen_within(value: Any) -> Any:
+    if type(value) is dict:
+        return {name: _frozen_within(inner) for name, inner in value.items()}
+    return frozen(value) if isinstance(value, np.ndarray) else value

@@ -1,36 +1,80 @@
 """The beat table, which every model and the extractor return."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, frozen
 from ionic.base.errors import InputError, require_known
-from ionic.core.table import Table
+from ionic.core.table import Table, Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Flag(IntEnum):
-    """What a row of a beat table holds. The numbers are stored in files and never change."""
+    """What a row of a beat table holds. The numbers are stored in files and never change.
 
-    BEAT = 0  # a whole action potential
-    SKIPPED = 1  # the stimulus started none
-    INCOMPLETE = 2  # one that the run or the recording cut short
-    FAILED = 3  # the run stopped before this was known
+    Attributes
+    ----------
+    BEAT
+        A whole action potential.
+    SKIPPED
+        The stimulus started none.
+    INCOMPLETE
+        One that the run or the recording cut short.
+    FAILED
+        The run stopped before this was known.
+    """
+
+    BEAT = 0
+    SKIPPED = 1
+    INCOMPLETE = 2
+    FAILED = 3
 
 
 _FLAG_NAMES = np.array([flag.name.lower() for flag in Flag])
 _TIME_COLUMNS = ("stimulus", "onset", "apd", "di")
 
 
-@dataclass(frozen=True, eq=False)
-class BeatTable:
+@dataclass(frozen=True, eq=False, repr=False)
+class BeatTable(Tabular):
     """A row for each stimulus or, in a recording without stimulus times, for each beat.
 
-    Times are in ms, and NaN where there is no value. `di` is the rest before the row's beat, so the first
-    beat has none. A model also gives its `states` at each stimulus, and the `final_state` to go on from.
+    The arrays are read-only, and NaN where there is no value. `len` counts the rows, and iterating gives each
+    as a dict. ``first + second`` joins a run to the one that went on from its `final_state`.
+
+    Parameters
+    ----------
+    stimulus, onset : array of float
+        The time of the stimulus, and of the start of its beat, in ms.
+    apd : array of float
+        The action potential duration, in ms.
+    di : array of float
+        The diastolic interval, in ms: the rest before the row's beat. The first beat has none.
+    flag : array of int
+        A `Flag` for each row.
+    states : mapping of str to array of float, optional
+        A model's states at each stimulus, by name.
+    final_state : tuple of float, optional
+        The model's state at the end of the run, to go on from.
+    units : mapping of str to str, optional
+        The unit of each state, by name.
+    duration : float, optional
+        The time at which the run ended, in ms.
+
+    Examples
+    --------
+    >>> from ionic import Schedule
+    >>> from mapping import TABLE_1
+    >>> first = TABLE_1.pace(Schedule.periodic(1000, 3))
+    >>> second = TABLE_1.pace(Schedule.periodic(900, 2), first.final_state)
+    >>> (first + second).stimulus.tolist()
+    [0.0, 1000.0, 2000.0, 3000.0, 3900.0]
     """
 
     stimulus: Floats
@@ -54,8 +98,15 @@ class BeatTable:
     def __len__(self) -> int:
         return len(self.flag)
 
-    def __repr__(self) -> str:
-        return self.to_table().format()
+    def __add__(self, other: "BeatTable") -> "BeatTable":
+        if not isinstance(other, BeatTable):
+            return NotImplemented
+        if self.duration is None or other.duration is None:
+            raise InputError("a beat table without a duration cannot be joined; a model's pace gives one")
+        start = [values[0] for values in other.states.values()]
+        if list(self.states) != list(other.states) or not np.allclose(start, self.final_state, 1e-9, 0):
+            raise InputError("the second run does not go on from the first; pace it from first.final_state")
+        return joined([self, other])
 
     @property
     def captured(self) -> NDArray[np.bool_]:
@@ -63,13 +114,30 @@ class BeatTable:
         return (self.flag == Flag.BEAT) | (self.flag == Flag.INCOMPLETE)
 
     def to_table(self) -> Table:
-        """The same rows as plain columns, with the flags in words."""
+        """Give the same rows as plain columns.
+
+        Returns
+        -------
+        Table
+            The columns stimulus, onset, apd and di in ms, flag in words, and the states.
+        """
         times = {name: getattr(self, name) for name in _TIME_COLUMNS}
         return Table({**times, "flag": _FLAG_NAMES[self.flag], **self.states}, self.units)
 
     @classmethod
     def from_table(cls, table: Table) -> "BeatTable":
-        """The inverse of `to_table`, for a table that was stored. It has no final state."""
+        """Undo `to_table`, as for a table that was stored.
+
+        Parameters
+        ----------
+        table : Table
+            The columns that `to_table` gives. Any further ones are taken for states.
+
+        Returns
+        -------
+        BeatTable
+            It has no final state and no duration.
+        """
         for name in (*_TIME_COLUMNS, "flag"):
             if name not in table:
                 raise InputError(f"this is no beat table: it has no column {name!r}")
@@ -78,3 +146,38 @@ class BeatTable:
         flag = np.argmax(table["flag"][:, None] == _FLAG_NAMES, axis=1).astype(np.int8)
         states = {name: values for name, values in table.items() if name not in (*_TIME_COLUMNS, "flag")}
         return cls(stimulus, onset, apd, di, flag, states, units={name: table.units[name] for name in states})
+
+    def plot(self) -> "Figure":
+        """Draw APD and DI against time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows as the value of a notebook's cell, and its `savefig` writes a file.
+        """
+        from ionic.display.runs import beats_figure  # matplotlib is slow to import
+
+        return beats_figure(self.to_table())
+
+
+def joined(runs: Sequence[BeatTable]) -> BeatTable:
+    """One table from runs that follow each other, each with its duration. A DI that a run gives is kept."""
+    starts = np.cumsum(np.array([0, *(run.duration for run in runs)], float))
+    owner = np.repeat(np.arange(len(runs)), [len(run) for run in runs])
+    stimulus, onset, apd, di, flag = (
+        np.concatenate([getattr(run, name) for run in runs]) for name in (*_TIME_COLUMNS, "flag")
+    )
+    latency, stimulus = onset - stimulus, stimulus + starts[owner]
+    onset = stimulus + latency
+    beats = np.flatnonzero(flag != Flag.SKIPPED)
+    for seam in np.flatnonzero(np.diff(owner[beats])):
+        last, first = beats[seam : seam + 2]
+        cycle = onset[first] - onset[last]
+        if np.isnan(di[first]):
+            di[first] = cycle - apd[last]
+        elif flag[last] == Flag.INCOMPLETE and np.isfinite(cycle):  # the later run saw this beat end
+            apd[last], flag[last] = cycle - di[first], Flag.BEAT
+    states = {name: np.concatenate([run.states[name] for run in runs]) for name in runs[0].states}
+    return BeatTable(
+        stimulus, onset, apd, di, flag, states, runs[-1].final_state, runs[0].units, starts[-1].item()
+    )

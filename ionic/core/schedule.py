@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ionic.base.arrays import Floats, frozen
+from ionic.base.arrays import Floats, ReadOnly, frozen
 from ionic.base.errors import InputError, as_count, as_positive
 
 MAX_STIMULI = 10_000_000
@@ -15,8 +15,23 @@ MAX_INTERVAL = 1e9
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Schedule:
-    """Intervals in ms, with a stimulus at the start of each. The first is at time 0."""
+class Schedule(ReadOnly):
+    """When the stimuli come: one at the start of each interval, and the first at time 0.
+
+    `len` counts the stimuli, and ``first + second`` is one schedule after the other.
+
+    Parameters
+    ----------
+    intervals : array_like of float
+        From each stimulus to the next, or for the last one to the end of the run, in ms.
+
+    Examples
+    --------
+    >>> from ionic import Schedule
+    >>> schedule = Schedule.periodic(1000, 2) + Schedule([400, 1000])
+    >>> schedule.times.tolist(), schedule.duration
+    ([0.0, 1000.0, 2000.0, 2400.0], 3400.0)
+    """
 
     intervals: Floats
 
@@ -35,12 +50,24 @@ class Schedule:
 
     @classmethod
     def periodic(cls, bcl: float, beats: int) -> "Schedule":
-        """`beats` stimuli, one every `bcl` ms."""
+        """Make a schedule of evenly spaced stimuli.
+
+        Parameters
+        ----------
+        bcl : float
+            The basic cycle length, from one stimulus to the next, in ms.
+        beats : int
+            The number of stimuli.
+
+        Returns
+        -------
+        Schedule
+        """
         return cls(np.full(as_count("beats", beats, MAX_STIMULI), as_positive("bcl", bcl)))
 
     @property
     def times(self) -> Floats:
-        """The time of each stimulus."""
+        """The time of each stimulus, in ms."""
         # Summing the departures from the first interval keeps periodic pacing free of rounding drift.
         first = self.intervals[0]
         times = np.arange(len(self), dtype=np.float64)
@@ -50,7 +77,7 @@ class Schedule:
 
     @property
     def duration(self) -> float:
-        """The time at which the last interval ends."""
+        """The time at which the last interval ends, in ms."""
         return float(self.intervals.sum())
 
     def __len__(self) -> int:

@@ -7,7 +7,16 @@ from numpy.typing import NDArray
 
 
 class Status(IntEnum):
-    """The outcome for one member of a batch. The numbers are stored in files and never change."""
+    """How the run of one model, or its search for an orbit, ended.
+
+    The numbers are stored in files and never change. `message` explains each.
+
+    Examples
+    --------
+    >>> from ionic import Status
+    >>> Status(5).name, Status.OK.message
+    ('NO_ORBIT', 'finished')
+    """
 
     OK = 0
     INVALID = 1

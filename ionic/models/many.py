@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ionic.base.arrays import Floats, frozen
+from ionic.base.arrays import Floats, ReadOnly, frozen
 from ionic.base.errors import InputError
 from ionic.core.batch import Batch
 from ionic.core.beats import BeatTable
@@ -20,10 +20,19 @@ MAX_BEATS = 100_000_000  # about 5 GB
 
 
 @dataclass(frozen=True, eq=False)
-class ManyBeats:
-    """A row of `apd`, `di` and `flag` for each model, and its `status`. `beats[i]` is model i's beat table.
+class ManyBeats(ReadOnly):
+    """What `pace_many` returns. `len` counts the models, and ``many[i]`` is model i's `BeatTable`.
 
     A model whose run failed has the flag FAILED, and no numbers, from there on.
+
+    Attributes
+    ----------
+    apd, di : array of float
+        The action potential duration and the rest before it, in ms: a row a model, and a column a stimulus.
+    flag : array of int
+        The `Flag` of each of those beats.
+    status : tuple of Status
+        How each model's run ended.
     """
 
     apd: Floats
@@ -48,7 +57,32 @@ def pace_many(
     state: Sequence[float] | Sequence[Sequence[float]] | None = None,
     threads: int | None = None,
 ) -> ManyBeats:
-    """Pace `models` of one kind at once. The schedule and the state are one for all, or one each."""
+    """Pace many models at once. One that fails gets a status, and does not stop the others.
+
+    Parameters
+    ----------
+    models : sequence of Model
+        Models of one kind, which differ only in their parameters.
+    schedule : Schedule or sequence of Schedule
+        One for all, or one each with the same number of stimuli.
+    state : sequence of float or sequence of such, optional
+        The state to start from, one for all or one each. By default it is rest.
+    threads : int, optional
+        How many threads share the work. By default there is one a core.
+
+    Returns
+    -------
+    ManyBeats
+        The beats and the status of each model.
+
+    Examples
+    --------
+    >>> from ionic import Schedule, pace_many
+    >>> from mapping import TABLE_1
+    >>> many = pace_many([TABLE_1.replace(beta=beta) for beta in (0.3, 0.4)], Schedule.periodic(1000, 5))
+    >>> many.apd.shape, many.status[0].name
+    ((2, 5), 'OK')
+    """
     models = list(models)
     records = _records_of(models)
     if isinstance(schedule, Schedule):

@@ -3,13 +3,13 @@
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ionic.base.errors import InputError, SimulationError, as_count, as_number, as_positive
-from ionic.core.beats import BeatTable, Flag
+from ionic.core.beats import BeatTable, Flag, joined
 from ionic.core.schedule import MAX_INTERVAL, Schedule
 from ionic.core.status import Status
 from ionic.models.model import Model
@@ -25,13 +25,37 @@ _MAX_COUNT = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Downsweep:
-    """The protocol of a restitution portrait. Times are in ms.
+    """The protocol of a restitution portrait: steps down in the basic cycle length (BCL).
 
-    At each BCL, from `start` down by `step`: `duration` of pacing, `steady_beats`, one beat at BCL +
-    `perturbation`, `recovery_beats`, one at BCL - `perturbation`, and `recovery_beats` again. A perturbation
-    that loses 1:1 is halved from then on, and so is a step, down to `min_step`. It ends there, or at `stop`.
-    The first BCL is reached from rest, a far larger step, so it is held for `lead_in` more. With
-    `steady_state` the model is put on its true 1:1 orbit before the steady beats.
+    At each BCL come a stretch of pacing, some steady beats, one longer interval, recovery beats, one shorter
+    interval, and recovery beats again. A perturbation or a step that loses 1:1 is halved from then on.
+
+    Parameters
+    ----------
+    start, stop : float
+        The first BCL and the shortest one to try, in ms.
+    step : float
+        From one BCL to the next, in ms.
+    min_step : float
+        The downsweep ends where a step would have to be smaller than this, in ms.
+    duration : float
+        How long each BCL is paced before its steady beats, in ms.
+    lead_in : float
+        How much longer the first BCL is paced, in ms. It is reached from rest, which is a far larger step.
+    steady_beats : int
+        The number of beats before the first perturbation.
+    perturbation : float
+        How much longer, and then shorter, than the BCL the two perturbed intervals are, in ms.
+    recovery_beats : int
+        The number of beats after each perturbation.
+    steady_state : bool
+        Whether the model is put on its true 1:1 orbit before the steady beats.
+
+    Examples
+    --------
+    >>> from mapping import Downsweep
+    >>> Downsweep(start=1000, stop=750).bcls
+    [1000.0, 900.0, 800.0, 750.0]
     """
 
     start: float = 1000.0
@@ -78,7 +102,7 @@ class Downsweep:
 
     @property
     def bcls(self) -> list[float]:
-        """The BCLs that it aims for."""
+        """The BCLs that it aims for, in ms."""
         return [*np.arange(self.start, self.stop + FINEST / 2, -self.step).tolist(), self.stop]
 
 
@@ -92,16 +116,10 @@ class Swept(NamedTuple):
     lost_at: float  # the BCL at which 1:1 could not be held; NaN if the sweep reached its stop
 
 
-class _Run(NamedTuple):
-    schedule: Schedule
-    beats: BeatTable
-    di: float = math.nan  # before its first beat, if it starts on an orbit and not where the last run ended
-
-
 class _Stage(NamedTuple):
     bcl: float
     perturbation: float
-    runs: list[_Run]
+    runs: list[BeatTable]
     paused: bool = False
 
 
@@ -117,9 +135,9 @@ def run_downsweep(model: Model, protocol: Downsweep) -> Swept | None:
     stages = [first]
     lost_at = _descend(model, protocol, stages)
     runs = [run for stage in stages for run in stage.runs]
-    runs.append(_run(model, [stages[-1].bcl], runs[-1].beats.final_state))  # the last interval's beat
+    runs.append(_run(model, [stages[-1].bcl], runs[-1].final_state))  # the last interval's beat
     perturbations, pauses = [stage.perturbation for stage in stages], sum(stage.paused for stage in stages)
-    return Swept(_joined(runs), perturbations, from_rest is not None, pauses, lost_at)
+    return Swept(joined(runs), perturbations, from_rest is not None, pauses, lost_at)
 
 
 def _descend(model: Model, protocol: Downsweep, stages: list[_Stage]) -> float:
@@ -128,15 +146,15 @@ def _descend(model: Model, protocol: Downsweep, stages: list[_Stage]) -> float:
     for target in protocol.bcls[1:]:
         while (last := stages[-1]).bcl > target:
             bcl = last.bcl - step if last.bcl - step > target + FINEST / 2 else target
-            state = last.runs[-1].beats.final_state
+            state = last.runs[-1].final_state
             if stage := _attempt(model, protocol, bcl, state, last.perturbation):
                 stages.append(stage)
             elif (last.bcl - bcl) / 2 >= protocol.min_step:
                 step = (last.bcl - bcl) / 2
             else:
                 pause = _run(model, _hold(protocol.duration, last.bcl), state)
-                stage = _attempt(model, protocol, bcl, pause.beats.final_state, last.perturbation)
-                if not (stage and _whole(pause.beats)):
+                stage = _attempt(model, protocol, bcl, pause.final_state, last.perturbation)
+                if not (stage and _whole(pause)):
                     return bcl
                 stages.append(stage._replace(runs=[pause, *stage.runs], paused=True))
     return math.nan
@@ -164,17 +182,13 @@ def _stage(
 ) -> _Stage | None:
     """The beats at one BCL, or None if they are not 1:1. The first stimulus still follows the last BCL."""
     # Most steps that fail do so at once, and a blocked ODE is slow to solve.
-    if not _whole(_run(model, [bcl] * MIN_BEATS, state).beats):
+    if not _whole(_run(model, [bcl] * MIN_BEATS, state)):
         return None
     transient = _run(model, _hold(protocol.duration + lead_in, bcl), state)
-    apd = transient.beats.apd
-    if (
-        not _whole(transient.beats)
-        or np.abs(np.diff(apd[-5:], 2)).max() / 2 > ALTERNANS_MS
-        or alternates(apd)
-    ):
+    apd = transient.apd
+    if not _whole(transient) or np.abs(np.diff(apd[-5:], 2)).max() / 2 > ALTERNANS_MS or alternates(apd):
         return None
-    state, di = transient.beats.final_state, math.nan
+    state, di = transient.final_state, math.nan
     if protocol.steady_state:
         if not (orbit := _stable_orbit(model, bcl)):
             return None
@@ -185,8 +199,9 @@ def _stage(
             probes = _run(
                 model, [*steady, bcl + perturbation, *recovery, bcl - perturbation, *recovery], state
             )
-            if _whole(probes.beats):
-                return _Stage(bcl, perturbation, [transient, probes._replace(di=di)])
+            if _whole(probes):
+                # On an orbit, the first DI is the orbit's. Where it is NaN, joining fills it in.
+                return _Stage(bcl, perturbation, [transient, replace(probes, di=np.r_[di, probes.di[1:]])])
         perturbation /= 2
     return None
 
@@ -195,9 +210,9 @@ def _hold(duration: float, bcl: float) -> list[float]:
     return [bcl] * (1 + max(math.ceil(duration / bcl), MIN_BEATS))
 
 
-def _run(model: Model, intervals: list[float], state: Sequence[float]) -> _Run:
+def _run(model: Model, intervals: list[float], state: Sequence[float]) -> BeatTable:
     schedule = Schedule(intervals)
-    return _Run(schedule, model.pace(schedule, state))
+    return replace(model.pace(schedule, state), duration=schedule.duration)
 
 
 def _whole(beats: BeatTable) -> bool:
@@ -209,18 +224,3 @@ def _stable_orbit(model: Model, bcl: float) -> Orbit | None:
         if (orbit := model.orbit(bcl)).stable:
             return orbit
     return None
-
-
-def _joined(runs: list[_Run]) -> BeatTable:
-    """One table from runs that follow each other."""
-    schedules, tables, given = zip(*runs, strict=True)
-    stimulus = Schedule(np.concatenate([schedule.intervals for schedule in schedules])).times
-    latency = np.concatenate([table.onset - table.stimulus for table in tables])
-    apd, di, flag = (
-        np.concatenate([getattr(table, name) for table in tables]) for name in ("apd", "di", "flag")
-    )
-    onset = stimulus + latency
-    firsts = np.cumsum([len(table) for table in tables[:-1]])
-    di[firsts] = np.where(np.isnan(given[1:]), onset[firsts] - onset[firsts - 1] - apd[firsts - 1], given[1:])
-    states = {name: np.concatenate([table.states[name] for table in tables]) for name in tables[0].states}
-    return BeatTable(stimulus, onset, apd, di, flag, states, tables[-1].final_state)

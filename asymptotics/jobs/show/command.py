@@ -15,7 +15,7 @@ from asymptotics.cli import options
 def command(file: Path, table: str | None, csv: bool) -> None:
     """Print a stored result and the settings that produced it."""
     from asymptotics.cli.output import format_csv, format_settings
-    from asymptotics.storage.results import load
+    from asymptotics.storage.results import ABOUT, load
     from ionic.base.errors import require_known
 
     result = load(file)
@@ -27,8 +27,7 @@ def command(file: Path, table: str | None, csv: bool) -> None:
     if csv:
         click.echo(format_csv(result[names[0]]), nl=False)
         return
-    click.echo(
-        f"{result.kind}, from ionic-restitution {result.version}\n\n{format_settings(result.settings)}"
-    )
+    settings = {name: value for name, value in result.settings.items() if name != ABOUT}
+    click.echo(f"{result.kind}, from ionic-restitution {result.version}\n\n{format_settings(settings)}")
     for name in names:
         click.echo(f"\n[{name}]\n{result[name].format(30 if table is None else 1000)}")

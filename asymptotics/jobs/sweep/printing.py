@@ -9,7 +9,7 @@ import click
 from asymptotics.cli.output import format_csv, format_settings
 from asymptotics.jobs.sweep.reading import SweepResult
 from asymptotics.jobs.sweep.tables import points_in_blocks
-from asymptotics.storage.results import Result
+from asymptotics.storage.results import ABOUT, Result
 from ionic.core.table import Table
 
 _MOST_ROWS = 1000
@@ -30,7 +30,7 @@ def show(stored: Result, table: str | None, csv: bool) -> None:
 
 
 def _heading(result: SweepResult) -> str:
-    settings = {name: value for name, value in result.settings.items() if name != "spec"}
+    settings = {name: value for name, value in result.settings.items() if name not in ("spec", ABOUT)}
     lines = [f"sweep, from ionic-restitution {result.version}", "", format_settings(settings)]
     for name, values in {**result.axes, **result.samples}.items():
         span = ", ".join(values) if values.dtype.kind == "U" else f"{values.min():.7g} to {values.max():.7g}"

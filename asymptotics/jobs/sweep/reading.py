@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import mmap
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -11,22 +12,46 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from asymptotics.jobs.sweep.layout import BEAT
 from asymptotics.jobs.sweep.spec import SAMPLE
-from asymptotics.jobs.sweep.tables import TABLES
+from asymptotics.jobs.sweep.tables import MAX_ROWS, TABLES
 from asymptotics.storage.results import SETTINGS, SWEEP, Result, read_array, read_result, read_settings
 from ionic.base.arrays import Floats, frozen
 from ionic.base.errors import InputError, as_number, require_known
 from ionic.base.files import PathLike, write_file
-from ionic.core.table import Table
+from ionic.core.table import Table, optional_package
+
+MAX_VALUES = 200_000_000  # in one xarray Dataset
+_ATTRIBUTES = ("long_name", "units", "_FillValue", "flag_values", "flag_meanings")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SweepResult(Result):
     """A sweep's arrays, and the tables `points`, `summary`, `rhythms` and `reasons` that are made from them.
 
-    `axes` has the values along each axis of the arrays, and `samples` those of the Sobol samples along the
-    axis "sample". `variables` names each model's arrays, with their units. `held` has the values that `at`
-    has chosen.
+    `sweep` and `load` return it. It reads only what is asked for. A pickle of it holds the whole sweep if
+    that was run in memory, and otherwise the path of its file.
+
+    Attributes
+    ----------
+    kind, tables, settings, version
+        As in any `Result`.
+    axes : mapping of str to array
+        The values along each axis of the arrays. Times are in ms.
+    samples : mapping of str to array of float
+        The values of the Sobol samples, along the axis "sample".
+    variables : mapping of str to mapping of str to str
+        For each model, the names of its arrays, with their units.
+    held : mapping of str to float or str
+        The values that `at` has chosen.
+
+    Examples
+    --------
+    >>> from asymptotics import SweepSpec, sweep
+    >>> spec = SweepSpec(axes={"bcl": [900, 1000, 1100], "beta": [0.3, 0.4]}, models=["paper"], beats=12)
+    >>> result = sweep(spec, progress=False)
+    >>> result["points"].rows, result.at(beta=0.3).array("paper", "mean_apd").shape
+    (6, (3,))
     """
 
     axes: Mapping[str, NDArray[Any]]
@@ -44,10 +69,24 @@ class SweepResult(Result):
         axes = " x ".join(f"{len(values):,} {name}" for name, values in self.axes.items())
         return f"<SweepResult of {', '.join(self.variables)} over {axes}>"
 
-    def array(self, model: str, name: str, index: Any = ()) -> NDArray[Any]:
-        """One variable of one model, or the part that `index` picks: numbers and slices, along `axes`.
+    def _overview(self) -> Mapping[str, Table]:
+        small = math.prod(map(len, self.axes.values())) <= MAX_ROWS  # these tables read every point
+        return {name: self[name] for name in ("summary", "rhythms", "reasons") if small and self[name].rows}
 
-        An unfinished point has NaN, or -1 where the values are whole numbers.
+    def array(self, model: str, name: str, index: Any = ()) -> NDArray[Any]:
+        """Read one variable of one model, or a part of it.
+
+        Parameters
+        ----------
+        model, name : str
+            The model and the variable, as `variables` lists them with their units.
+        index : int, slice or tuple of these, optional
+            The part to read, along `axes`. By default it is all.
+
+        Returns
+        -------
+        numpy.ndarray
+            An unfinished point has NaN, or -1 where the values are whole numbers.
         """
         require_known("model", [model], self.variables)
         require_known("variable", [name], self.variables[model])
@@ -66,7 +105,18 @@ class SweepResult(Result):
         return _as_text(values) if name == "reason" else values
 
     def at(self, **values: float | str) -> "SweepResult":
-        """The slice in which each named axis is held at its value nearest to the one given."""
+        """Take a slice of the sweep.
+
+        Parameters
+        ----------
+        **values : float or str
+            For each axis to hold, a value in that axis's unit. The nearest one that was swept is taken.
+
+        Returns
+        -------
+        SweepResult
+            The sweep along the other axes.
+        """
         require_known("axis", values, (name for name in self.axes if name != SAMPLE))
         if len(values) == len(self.axes):
             raise InputError("a slice of a sweep needs an axis; leave one free")
@@ -78,8 +128,45 @@ class SweepResult(Result):
             _positions={**self._positions, **positions},
         )
 
+    def to_xarray(self) -> Any:
+        """Read the arrays into memory for xarray, which must be installed.
+
+        Returns
+        -------
+        xarray.Dataset
+            Every variable with its units, along "model", the `axes` and, for beat sequences, "beat". Samples
+            and held values are coordinates. NaN stands at unfinished points, and for what a model lacks.
+        """
+        xarray = optional_package("xarray")
+        labels, attributes = read_result(self._source, self._labels)
+        parts = {model: xarray.Dataset(coords=labels) for model in self.variables}
+        for (model, name), own in attributes.items():
+            values = self.array(model, name)
+            parts[model][name] = ([*self.axes, BEAT][: values.ndim], values, own)
+        masked = [xarray.decode_cf(part).load().expand_dims(model=[model]) for model, part in parts.items()]
+        return xarray.concat(masked, "model")
+
+    def _labels(self, file: h5py.File) -> tuple[dict[str, Any], dict[tuple[str, str], Any]]:
+        """The coordinates as xarray takes them, and the attributes of each model's variables."""
+        items = {(model, name): file[model][name] for model, own in self.variables.items() for name in own}
+        per_point = sum(math.prod(item.shape[len(self._positions) :]) for item in items.values())
+        if (size := per_point * math.prod(map(len, self.axes.values()))) > MAX_VALUES:
+            raise InputError(f"to_xarray reads at most {MAX_VALUES:,} values, not {size:,}; slice it with at")
+        along = {**self.axes, **self.samples, **self.held} | ({BEAT: file[BEAT][()]} if BEAT in file else {})
+        dims = dict.fromkeys(self.samples, SAMPLE) | dict.fromkeys(self.held, ())
+        labels = {name: (dims.get(name, name), at, _attributes(file[name])) for name, at in along.items()}
+        return labels, {key: _attributes(item) for key, item in items.items()}
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the whole sweep to an HDF5 file, whole or not at all."""
+        """Write the whole sweep, even from a slice, to an HDF5 file, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool, default False
+            Whether a file that exists may be replaced.
+        """
         if isinstance(self._source, bytes):
             write_file(path, self._source, overwrite)
             return
@@ -118,7 +205,11 @@ class _Tables(Mapping[str, Table]):
     """Each table is made when it is first asked for."""
 
     def __init__(self, result: SweepResult) -> None:
+        self._result = result
         self._make: Callable[[str], Table] = functools.cache(lambda name: TABLES[name](result))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Tables, (self._result,)
 
     def __getitem__(self, name: str) -> Table:
         return self._make(name)
@@ -128,6 +219,10 @@ class _Tables(Mapping[str, Table]):
 
     def __len__(self) -> int:
         return len(TABLES)
+
+
+def _attributes(item: h5py.Dataset) -> dict[str, Any]:
+    return {name: item.attrs[name] for name in _ATTRIBUTES if name in item.attrs}
 
 
 def _as_text(values: NDArray[np.bytes_]) -> NDArray[np.object_]:

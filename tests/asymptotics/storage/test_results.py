@@ -2,9 +2,11 @@
 
 import errno
 import os
+import pickle
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 
 from asymptotics import Result, default_cell, load, pace
@@ -81,3 +83,26 @@ def test_files_that_cannot_be_read_say_why(result, tmp_path):
     h5py.File(path, "w").close()
     with pytest.raises(InputError, match="not a result"):
         load(path)
+
+
+def test_a_result_is_a_mapping_of_tables_that_can_be_pickled(result):
+    again = pickle.loads(pickle.dumps(result, 4))
+    assert (list(again), "ode" in again, "paper" in again) == (["ode"], True, False)
+    assert dict(again) == result.tables
+    assert not again.settings["intervals"].flags.writeable
+    with pytest.raises(ValueError, match="DataFrame"):
+        pandas.DataFrame(result)
+    with pytest.raises(InputError, match="unknown figure 'x'; choose from beats"):
+        result.plot("x")
+
+
+def test_a_model_gives_the_units_of_its_parameters(cli):
+    about = {"mine": {"label": "My cell", "units": {"tau": "s", "g": "mS/uF"}}}
+    settings = {"models": {"mine": {"tau": 1.0, "g": 2.0, "tolerance": 0.1}}, "about": about}
+    Result("test", {"t": Table({"x": [1]})}, settings).save("a.h5")
+    with h5py.File("a.h5") as file:
+        assert [own.attrs["units"] for own in file["settings/models/mine"].values()] == ["s", "mS/uF", "ms"]
+    assert load("a.h5").settings == settings
+    printed = cli("show", "a.h5").out
+    assert "g=2" in printed
+    assert "about" not in printed
