@@ -36,8 +36,13 @@ def beat(cell: Cell, bcl: float) -> dict[str, Table]:
     slows = min(_first_time(trace.time[peak:], trace.v[peak:] - cell.v_sldn), leaves)
     edges = np.maximum.accumulate([0.0, trace.time[peak], slows, leaves, end, bcl])
     phases = Table({"phase": PHASES, "start": edges[:-1], "end": edges[1:]}, {"start": "ms", "end": "ms"})
-    ode = trace.to_table().select(along(trace.time / end, trace.v))
-    return {"ode": ode, "limit": _singular_beat(cell, bcl, trace.h[0], trace.c[0]), "phases": phases}
+    samples = trace.to_table()
+    ode = samples.select(along(trace.time / end, trace.v))
+    return {
+        "ode": ode,
+        "limit": _singular_beat(cell, bcl, samples["h"][0], samples["c"][0]),
+        "phases": phases,
+    }
 
 
 def phase_plane(cell: Cell, bcl: float) -> dict[str, Table]:
@@ -46,9 +51,9 @@ def phase_plane(cell: Cell, bcl: float) -> dict[str, Table]:
     singular = _singular_beat(cell, bcl, *limit.state[1:])
     orbits = []
     for delta in _ORBIT_DELTAS:
-        trace = _steady_trace(cell.scaled(delta), bcl)
-        kept = along(trace.v, np.log(trace.h))
-        orbits.append({"delta": delta, "v": trace.v[kept], "h": trace.h[kept]})
+        trace = _steady_trace(cell.scaled(delta), bcl).to_table()
+        kept = along(trace["v"], np.log(trace["h"]))
+        orbits.append({"delta": delta, "v": trace["v"][kept], "h": trace["h"][kept]})
     orbits.append({"delta": 0.0, "v": singular["v"], "h": singular["h"]})
 
     record = to_records(cell)[0]
@@ -91,7 +96,7 @@ def _passage(cell: Cell, bcl: float) -> dict[str, Floats | float]:
     trace = unpaced.trace(Schedule([span]), state, dt=10 * span / _SAMPLES)
 
     leaves = _leaving_time(cell, trace)
-    mu, time_unit, x_unit = _scales(cell, record, float(np.interp(leaves, trace.time, trace.c)))
+    mu, time_unit, x_unit = _scales(cell, record, float(np.interp(leaves, trace.time, trace.to_table()["c"])))
     kept = along(trace.time / span, trace.v)
     time, v = trace.time[kept] - leaves, trace.v[kept]
     return {"time": time, "v": v, "inner_time": time / time_unit, "inner_x": (2 * v - 1) / x_unit, "mu": mu}
