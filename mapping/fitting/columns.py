@@ -62,13 +62,13 @@ def find_columns(sheet: Sheet, chosen: Mapping[str, str | int], time_unit: str |
         matches = [c for c in matches if c.name == role] or matches
         matches = [c for c in matches if role in (*ROLES, *_TEXT) or (c.numeric and not c.fault)]
         if role in ROLES and role not in found and len(matches) > 1:
-            raise InputError(f"the {role} could be {listed(matches)}; choose with --column {role}=NAME")
+            raise InputError(f'the {role} could be {listed(matches)}; choose with `columns={{"{role}": NAME}}`')
         if role not in found and matches:
             found[role] = matches[0]
     if "apd" not in found or not found.keys() & set(ROLES) - {"apd", "protocol"}:
         raise InputError(
             f"a fit needs the APD and one of onset, di and bcl, and found {listed(sheet.columns)}; "
-            "say which is which with --column apd=NAME --column di=NAME"
+            'say which is which with `columns={"apd": NAME, "di": NAME}`'
         )
     values: Values = {}
     phrases = []
@@ -109,5 +109,5 @@ def _in_ms(values: Floats, column: Column, role: str, time_unit: str | None) -> 
     known = values[np.isfinite(values)]
     sizes = np.abs(np.diff(known) if role in _CLOCKS else known)
     if sizes.any() and np.median(sizes[sizes > 0]) < _SECONDS_BELOW:
-        return values * MILLISECONDS["s"], ", in s to judge by its values (--time-unit settles it)"
+        return values * MILLISECONDS["s"], ", in s to judge by its values (`time_unit` settles it)"
     return values, ", taken to be in ms"

@@ -98,7 +98,7 @@ def _require_enough(rows: Observations) -> None:
     require_beats(rows.fitted.sum(), f", after {aside} beats outside 1:1 were set aside" if aside else "")
     if (usual := np.median(rows.apd[rows.fitted])) > _LONGEST_APD:
         raise InputError(
-            f"the usual APD is {usual:.3g} ms, which is no heartbeat; check the unit (--time-unit)"
+            f"the usual APD is {usual:.3g} ms, which is no heartbeat; check the unit (`time_unit`)"
         )
     for name, values in (("DI", rows.di[rows.fitted]), ("APD", rows.apd[rows.fitted])):
         if np.ptp(values) < _LEAST_SPREAD:

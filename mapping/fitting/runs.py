@@ -57,7 +57,7 @@ def _cycles(values: Values) -> tuple[Floats, list[str]]:
     if by_bcl:  # on the right side a longer cycle gives a longer beat
         bcl = max(by_bcl, key=lambda side: np.nansum(np.diff(by_bcl[side]) * np.diff(apd)))
         return by_bcl[bcl], _said(values, bcl=bcl)
-    raise InputError("consecutive beats need their onset, di or bcl; name one with --column")
+    raise InputError("consecutive beats need their onset, di or bcl; name one with `columns`")
 
 
 def _readings(values: Values, role: str) -> dict[str, Floats]:
@@ -70,7 +70,7 @@ def _readings(values: Values, role: str) -> dict[str, Floats]:
 def _said(values: Values, **sides: str) -> list[str]:
     return [
         f"Each {role} is the one {side} its beat, to judge by the values "
-        f"(--column {role}_before=NAME or {role}_after=NAME settles it)."
+        f'(`columns={{"{role}_before": NAME}}` or `columns={{"{role}_after": NAME}}` settles it).'
         for role, side in sides.items()
         if len(_readings(values, role)) > 1
     ]
@@ -99,7 +99,7 @@ def _timed(values: Values, time: Floats, flag: Flags) -> tuple[list[BeatTable], 
     values, time, flag = {name: column[kept] for name, column in values.items()}, time[kept], flag[kept]
     gap = np.diff(time, prepend=math.nan)
     if np.sum(gap <= 0) > 0.1 * len(gap):
-        raise InputError("the times of the beats do not rise; sort the rows, or choose --column onset=NAME")
+        raise InputError('the times of the beats do not rise; sort the rows, or choose `columns={"onset": NAME}`')
     copies, lacking, broken = _gaps(values, gap)
     if (copies == 1).all() and not broken.any():
         stimulus = values.get("stimulus", time * math.nan)

@@ -44,7 +44,7 @@ def read_measurements(
         protocol = BEATS
     elif protocol is None and "protocol" not in values:
         protocol = _likely_protocol(values)
-        notes.append(f"The rows are taken to be {_MEANINGS[protocol]} (--protocol settles it).")
+        notes.append(f"The rows are taken to be {_MEANINGS[protocol]} (`protocol` settles it).")
     if protocol == BEATS:
         runs, own = runs_of(values)
         return list(runs), notes + own
@@ -52,7 +52,7 @@ def read_measurements(
         notes.append("It is a summary, with slopes in place of S2 beats, so the fit is approximate.")
     if "paced" in values.get("steady", ()):
         notes.append(
-            "Its APDs are no true steady states; fit the beats, which `portrait --out FILE.h5` stores."
+            "Its APDs are no true steady states; fit the beats, which a portrait stored as HDF5 has."
         )
     points = _points(values, protocol)
     checked_points([points])
@@ -104,7 +104,7 @@ def _points(values: Values, protocol: str | None) -> Table:
             di = np.where(own & np.isnan(di), s2 - steady, di)
     measured = values.get("stable", np.full(len(apd), "")) != "false"
     if np.isnan(di[measured & (words == "s1s2")]).all() and (words == "s1s2").any():
-        raise InputError("S1-S2 points need their di, or both s1 and s2; name them with --column")
+        raise InputError("S1-S2 points need their di, or both s1 and s2; name them with `columns`")
     extras: Values = {name: values[name] for name in ("s12", "tau") if name in values}
     return Table({"protocol": words, "bcl": bcl, "di": di, "apd": apd, **extras}).select(measured)
 

@@ -50,7 +50,7 @@ def remarks(result: Result) -> list[str]:
         voltage = result["outline"]["voltage"]
         known = voltage[np.isfinite(voltage)]
         summary += f" The voltage runs from {known.min():.4g} to {known.max():.4g}."
-        summary += " Check the column, the unit of time and the level; --plot shows the trace."
+        summary += " Check the column, the unit of time and the level; `plot` shows the trace."
     notes = (f"{summary} {settings['definition']}", settings["reading"], settings["processing"])
     return [note for note in notes if note]
 
@@ -65,7 +65,7 @@ def _definition(threshold: float | None, percent: float | None, unit: str) -> st
 def _processing(found: Extraction, polarity: str) -> list[str]:
     notes = []
     if found.polarity == "down" and polarity == "auto":
-        notes.append("The beats point down, to judge by their steeper stroke (--polarity settles it).")
+        notes.append("The beats point down, to judge by their steeper stroke (`polarity` settles it).")
     if found.artefacts:
         notes.append(f"Spikes removed as artefacts: {found.artefacts:,}.")
     if found.smoothing:

@@ -69,7 +69,7 @@ def _preferred(path: Path) -> str:
 
 
 def _extracted(sheet: Sheet, reading: Reading) -> tuple[list[BeatTable | Table], list[str]]:
-    remedy = "if it is a table of beats or points, name its columns: --column apd=NAME --column bcl=NAME"
+    remedy = 'if it is a table of beats or points, name its columns: `columns={"apd": NAME, "bcl": NAME}`'
     if (rows := len(sheet.columns[0].values)) < _FEWEST_SAMPLES:
         require_beats(rows)
         raise InputError(f"it has no column of APDs, only {listed(sheet.columns)}; {remedy}")
@@ -79,11 +79,12 @@ def _extracted(sheet: Sheet, reading: Reading) -> tuple[list[BeatTable | Table],
             sheet, columns.get("voltage"), columns.get("time"), reading.time_unit, reading.dt
         )
     except InputError as error:
-        message = str(error).replace("--column", "--column voltage=NAME")
-        raise InputError(f"{message.replace('--time-column', '--column time=NAME')}; {remedy}") from None
+        message = str(error).replace("`column`", '`columns={"voltage": NAME}`')
+        message = message.replace("`time_column`", '`columns={"time": NAME}`')
+        raise InputError(f"{message}; {remedy}") from None
     result = extract(
         recording, threshold=reading.threshold, percent=reading.percent, polarity=reading.polarity
     )
     if not result.beats("beats").captured.any():
-        raise InputError(f"read as a trace it has no beats (`extract --plot` shows it); {remedy}")
+        raise InputError(f"read as a trace it has no beats (a plot of `extract` shows it); {remedy}")
     return [result.beats("beats")], remarks(result)

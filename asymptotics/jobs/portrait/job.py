@@ -69,7 +69,7 @@ def remarks(result: Result) -> list[str]:
     elif result.settings["models"]:
         notes.append(
             f"The steady beats are those after {protocol['duration'] / 1000:g} s at each BCL, and not true "
-            "steady states; --steady-state gives those."
+            "steady states; `steady_state=True` gives those."
         )
     for name in result.settings["models"]:
         if name in result.settings["courses"]:
@@ -121,7 +121,7 @@ def _shortfalls(own: Table, exact: Table) -> list[str]:
         worst = excess.argmax()
         notes.append(
             f"S12 is a secant, up to {excess[worst]:.2g} from the derivative, at BCL {bcl[worst]:g} ms; "
-            "a smaller --perturbation comes closer."
+            "a smaller `perturbation` comes closer."
         )
     if np.isnan(own["tau"]).all():
         notes.append("No slow transient gives a time constant.")

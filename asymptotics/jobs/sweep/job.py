@@ -79,11 +79,11 @@ def _check_options(spec: Any, out: Any, resume: bool, overwrite: bool, threads: 
     if not isinstance(spec, SweepSpec):
         raise InputError("sweep takes a SweepSpec, such as SweepSpec.read('sweep.toml')")
     if resume and overwrite:
-        raise InputError("give either --resume or --overwrite")
+        raise InputError("give either `resume=True` or `overwrite=True`")
     if resume and out is None:
         raise InputError("only a sweep into a file can be resumed; name it with out")
     if client is not None and threads is not None:
-        raise InputError("a cluster's workers have threads of their own; leave out --threads")
+        raise InputError("a cluster's workers have threads of their own; leave out `threads`")
     if client is not None and not hasattr(client, "nthreads"):
         raise InputError("client must be a Dask client, such as distributed.Client(address)")
 
@@ -113,12 +113,12 @@ def _opened(
             return locked(path)
         if os.path.lexists(path) and not overwrite:
             raise InputError(
-                f"{path} exists; go on with it (--resume), replace it (--overwrite) or name another"
+                f"{path} exists; go on with it (`resume=True`), replace it (`overwrite=True`) or name another"
             )
         _require_room(path, size - (path.stat().st_size if path.exists() else 0))
     if (chunks := math.prod(tiling.counts)) > MAX_CHUNKS:
         raise InputError(
-            f"a sweep has at most {MAX_CHUNKS:,} chunks, not {chunks:,}; raise --chunk or split it"
+            f"a sweep has at most {MAX_CHUNKS:,} chunks, not {chunks:,}; raise `chunk` or split it"
         )
     content = empty_file(plan, tiling.tile)
     return created(path, content, overwrite) if path else contextlib.nullcontext(io.BytesIO(content))

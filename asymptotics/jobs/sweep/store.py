@@ -98,7 +98,7 @@ def commit(file: BinaryIO, chunks: Sequence[Chunk]) -> None:
                 raise
             raise InputError(
                 f"cannot write {file.name}: {error.strerror or error}; what was finished is safe, "
-                "so make room and resume (--resume)"
+                "so make room and resume (`resume=True`)"
             ) from None
 
 

@@ -74,7 +74,7 @@ def on_cluster(tasks: Iterator[Task], client: Any) -> Arrivals:
     except (Exception, CancelledError) as error:
         raise SimulationError(
             f"the cluster failed ({type(error).__name__}: {str(error)[:200]}); check that the scheduler and "
-            "its workers are up and have this release of ionic-restitution, then resume (--resume)"
+            "its workers are up and have this release of ionic-restitution, then resume (`resume=True`)"
         ) from error
 
 

@@ -65,7 +65,7 @@ def _parse(path: Path, text: str, decimal: str | None, encoding: str) -> Sheet:
 
     form = f"columns separated by {SEPARATORS[separator]}" if body.width > 1 else "one column"
     note = f"Read as {encoding} text: {form}, with a decimal {'comma' if decimal == ',' else 'point'}"
-    return body.sheet([note + (" (a guess, which --decimal settles)." if doubt else ".")])
+    return body.sheet([note + (" (a guess, which `decimal` settles)." if doubt else ".")])
 
 
 def _first_lines(text: str) -> list[str]:

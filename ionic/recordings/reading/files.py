@@ -66,7 +66,7 @@ def _choose(path: Path, names: Collection[str], table: str | None, prefer: str) 
     require_known("table", [] if table is None else [table], names)
     name = table or (prefer if prefer in names else next(iter(names)))
     others = ", ".join(repr(other) for other in names if other != name)
-    return name, f"Read the table {name!r}" + (f" (--table picks another: {others})." if others else ".")
+    return name, f"Read the table {name!r}" + (f" (`table` picks another: {others})." if others else ".")
 
 
 def _read_npy(path: Path) -> Sheet:

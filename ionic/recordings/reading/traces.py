@@ -65,12 +65,12 @@ def recording_of(
     """`read_recording`, for a file that has been read."""
     if dt is not None and (time_column is not None or time_unit is not None):
         raise InputError(
-            "--dt, which is in ms, replaces the time column; leave out --time-column and --time-unit"
+            "`dt`, which is in ms, replaces the time column; leave out `time_column` and `time_unit`"
         )
     path, step = sheet.path, None if dt is None else as_positive("dt", dt)
     require_known("time unit", [unit_named(time_unit)] if time_unit else [], MILLISECONDS)
     if any(c.name.startswith("apd") for c in sheet.columns) and column is None:
-        raise InputError(f"{path} is a table of beats, not a trace; `pace --trace` stores one")
+        raise InputError(f"{path} is a table of beats, not a trace, which has a voltage at each time")
 
     signal = None if column is None else sheet.pick(column)
     clock = _time_column(sheet, signal) if time_column is None else sheet.pick(time_column)
@@ -83,7 +83,7 @@ def recording_of(
         timing = f"The samples are {step:g} ms apart" + (f"; {clock} was not used." if clock else ".")
     else:
         raise InputError(
-            f"{path} has no time column; give the ms between samples with --dt, or --time-column"
+            f"{path} has no time column; give the ms between samples with `dt`, or `time_column`"
         )
 
     missing = np.count_nonzero(~(np.isfinite(time) & np.isfinite(voltage)))
@@ -100,12 +100,12 @@ def _time_column(sheet: Sheet, signal: Column | None) -> Column | None:
     others = [column for column in sheet.columns if column is not signal]
     named = [c for c in others if c.numeric and _TIME.fullmatch(c.name)]
     if candidates := named or [c for c in others if c.numeric and c.unit in MILLISECONDS]:
-        return _only(sheet, candidates, "time", "--time-column")
+        return _only(sheet, candidates, "time", "`time_column`")
     if len(sheet.columns) == 1:
         return None
     rising = [c for c in others if c.numeric and not _COUNTER.fullmatch(c.name) and _rises(c.values)]
     if rising:
-        return _only(sheet, rising, "time", "--time-column")
+        return _only(sheet, rising, "time", "`time_column`")
     return next((column for column in others if _TIME.fullmatch(column.name)), None)  # it holds text
 
 
@@ -120,7 +120,7 @@ def _voltage_column(sheet: Sheet, clock: Column | None) -> Column:
     if not others:
         raise InputError(f"{sheet.path} has no column of voltages; it has {listed(sheet.columns)}")
     named = [column for column in others if _VOLTAGE.fullmatch(column.name)]
-    return _only(sheet, named or [c for c in others if c.unit in _VOLTS] or others, "voltage", "--column")
+    return _only(sheet, named or [c for c in others if c.unit in _VOLTS] or others, "voltage", "`column`")
 
 
 def _only(sheet: Sheet, candidates: list[Column], role: str, option: str) -> Column:
@@ -140,12 +140,12 @@ def _time(sheet: Sheet, clock: Column, voltage: Floats, time_unit: str | None) -
     values = sheet.numbers(clock)
     unit = unit_named(time_unit or clock.unit)
     if unit and unit not in MILLISECONDS:
-        raise InputError(f"{sheet.path}: {clock} is in {unit!r}, no unit of time; give --time-unit or --dt")
-    reason = "" if unit else " to judge by its values (--time-unit settles it)"
+        raise InputError(f"{sheet.path}: {clock} is in {unit!r}, no unit of time; give `time_unit` or `dt`")
+    reason = "" if unit else " to judge by its values (`time_unit` settles it)"
     known = np.isfinite(values) & np.isfinite(voltage)
     unit = unit or _likely_unit(values[known], voltage[known])
     if not unit:
-        raise InputError(f"{sheet.path}: {clock} could be in s or in ms; say which with --time-unit")
+        raise InputError(f"{sheet.path}: {clock} could be in s or in ms; say which with `time_unit`")
     return values * MILLISECONDS[unit], f"The time is {clock}, in {unit}{reason}."
 
 
