@@ -44,6 +44,16 @@ def failure_notes(name: str, own: Table) -> list[str]:
     return notes
 
 
+def orbit_notes(name: str, table: Table) -> list[str]:
+    """Where the model `name` has no 1:1 orbit in `table`, or an unstable one."""
+    own = table.select(table["model"] == name)
+    notes = failure_notes(name, own)
+    if (unstable := (own["status"] == "ok") & ~own["stable"]).any():
+        where = bcls_in_words(own["bcl"][unstable])
+        notes.append(f"{name}: the 1:1 orbit is unstable at BCL {where}, so pacing would not reach it.")
+    return notes
+
+
 def bcls_in_words(bcls: Floats) -> str:
     if len(bcls) > 6:
         return f"{bcls.min():g} to {bcls.max():g} ms ({len(bcls)} of those given)"

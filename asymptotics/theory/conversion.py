@@ -40,7 +40,29 @@ def h_min(cell: Records, c: Real) -> Real:
 
 
 def cell_to_map(cell: Cell) -> PaperMap:
-    """The paper's map for this cell."""
+    """The paper's map for a cell.
+
+    Parameters
+    ----------
+    cell : Cell
+        The parameters of the ODE.
+
+    Returns
+    -------
+    PaperMap
+        The map that the asymptotics give. Nothing in it is fitted.
+
+    Raises
+    ------
+    InputError
+        If the cell has no such map, because h_sldn = 4 tau_in/(tau_out kappa) is not below 1.
+
+    Examples
+    --------
+    >>> from asymptotics import cell_to_map, default_cell
+    >>> cell_to_map(default_cell().replace(tau_open=250)).tau_open
+    250.0
+    """
     maps, faults = maps_of(to_records(cell))
     if faults[0]:
         raise InputError(f"{faults[0]} (here it is {h_sldn(cell):.4g})")
@@ -48,7 +70,37 @@ def cell_to_map(cell: Cell) -> PaperMap:
 
 
 def map_to_cell(paper_map: PaperMap, tau_out: float = DEFAULT_TAU_OUT, **choices: float | str) -> Cell:
-    """The cell that has this map. The map leaves v_sldn, v_crit, shape, v_stim and t_stim to `choices`."""
+    """The cell that has a given map: the inverse of `cell_to_map`.
+
+    Parameters
+    ----------
+    paper_map : PaperMap
+        The map.
+    tau_out : float, default 3
+        The time constant of the outward current, in ms, which the map leaves open. The smaller it is, the
+        nearer the ODE is to the map.
+    **choices
+        Any of v_sldn, v_crit, shape, v_stim and t_stim, which the map leaves open too. Their units and
+        defaults are those of `Cell`.
+
+    Returns
+    -------
+    Cell
+        The parameters of the ODE.
+
+    Raises
+    ------
+    InputError
+        If no cell has this map. `calibrate` then finds one that behaves like it.
+
+    Examples
+    --------
+    >>> from asymptotics import cell_to_map, map_to_cell
+    >>> from mapping import TABLE_1
+    >>> cell = map_to_cell(TABLE_1, tau_out=0.3, shape="tent")
+    >>> round(cell_to_map(cell).a_max, 6) == TABLE_1.a_max
+    True
+    """
     require_known("choice", choices, FREE_CHOICES)
     choices = FREE_CHOICES | choices | {"tau_out": as_positive("tau_out", tau_out)}
     cells, faults = cells_of(to_records(paper_map), choices)
@@ -58,7 +110,19 @@ def map_to_cell(paper_map: PaperMap, tau_out: float = DEFAULT_TAU_OUT, **choices
 
 
 def default_cell() -> Cell:
-    """The cell of the paper's Table 1, at tau_out = 3 ms."""
+    """The cell of the paper's Table 1.
+
+    Returns
+    -------
+    Cell
+        `map_to_cell(TABLE_1)`, which has tau_out = 3 ms.
+
+    Examples
+    --------
+    >>> from asymptotics import default_cell
+    >>> default_cell().tau_out
+    3.0
+    """
     return map_to_cell(TABLE_1)
 
 

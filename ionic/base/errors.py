@@ -11,17 +11,37 @@ if TYPE_CHECKING:  # `--help` imports this module, and must not load NumPy
 
 
 class RestitutionError(Exception):
-    """Base of every error raised on purpose. Its message is one line: the cause and the remedy."""
+    """The base of every error that is raised on purpose.
+
+    Its message is one line, with the cause and the remedy. It names arguments in backticks, which the command
+    line shows as its flags.
+    """
 
 
 class InputError(RestitutionError, ValueError):
-    """A parameter, schedule, option or file cannot be used."""
+    """A parameter, schedule, option or file cannot be used. It is also a ValueError.
+
+    Examples
+    --------
+    >>> from ionic import InputError, Schedule
+    >>> try:
+    ...     Schedule.periodic(-5, 10)
+    ... except InputError as error:
+    ...     print(error)
+    bcl must be positive and finite, not -5
+    """
 
 
 class SimulationError(RestitutionError, RuntimeError):
-    """Valid input for which a computation reached no answer.
+    """Valid input for which a computation reached no answer. It is also a RuntimeError.
 
-    `status` says how a model's run or its search for an orbit ended, and is None for any other cause.
+    Parameters
+    ----------
+    message : str
+        The cause and the remedy.
+    status : Status, optional
+        How a model's run or its search for an orbit ended, or None for any other cause. It is kept as the
+        attribute `status`.
     """
 
     def __init__(self, message: str, *, status: "Status | None" = None) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ionic.base.arrays import Floats
 from ionic.core.status import Status
 from ionic.models.model import Population
+from ionic.numerics.edges import first_loss
 from ionic.periodic.orbits import find_orbits
 from ionic.periodic.rhythms import Rhythm
 from ionic.periodic.settling import Settled, settle
@@ -20,8 +21,7 @@ _STEP = 0.02
 _SMALLEST_STEP = 1e-3
 _MAX_STEPS = 2000
 _PAST_THE_END = 1e-3
-# These narrow a step of the scan by 8^8, to 1e-9 of the BCL.
-_SECTIONS, _REFINEMENTS = 8, 8
+_RESOLUTION = 1e-9  # of a threshold, as a fraction of its BCL
 
 
 class Thresholds(NamedTuple):
@@ -49,13 +49,14 @@ def find_thresholds(population: Population) -> Thresholds:
     status = np.where((slowest.status == Status.OK) & ~slowest.stable, Status.NO_ORBIT, slowest.status)
     scan = np.geomspace(LONGEST_BCL, SHORTEST_BCL, int(np.log(LONGEST_BCL / SHORTEST_BCL) / _STEP) + 2)
     rows = np.flatnonzero(slowest.stable)
-    above, below = _first_loss(population.take(rows), np.tile(scan, (len(rows), 1)))
+    above, below = first_loss(
+        lambda bcl, own: find_orbits(population.take(rows[own]), bcl).stable,
+        np.tile(scan, (len(rows), 1)),
+        xrtol=_RESOLUTION,
+    )
     lost = below < above
     rows, above, below = rows[lost], above[lost], below[lost]
     members = population.take(rows)
-    for _ in range(_REFINEMENTS):
-        fractions = np.arange(_SECTIONS + 1) / _SECTIONS
-        above, below = _first_loss(members, above[:, None] * (1 - fractions) + below[:, None] * fractions)
 
     # Where the orbit ends while it is still stable, block comes with no alternans before it.
     block[rows] = above
@@ -67,14 +68,6 @@ def find_thresholds(population: Population) -> Thresholds:
     alternans[rows] = above
     block[rows], status[rows] = _follow_alternans(population.take(rows), above)
     return Thresholds(alternans, block, status.astype(np.int8))
-
-
-def _first_loss(population: Population, bcls: Floats) -> tuple[Floats, Floats]:
-    """The BCLs on either side of the first in each falling row that has no stable orbit; equal if none."""
-    rows = np.arange(len(bcls))
-    stable = find_orbits(population.take(np.repeat(rows, bcls.shape[1])), bcls.ravel()).stable
-    first = stable.reshape(bcls.shape).argmin(axis=1)
-    return bcls[rows, np.maximum(first - 1, 0)], bcls[rows, first]
 
 
 def _follow_alternans(population: Population, onset: Floats) -> tuple[Floats, NDArray[np.int8]]:

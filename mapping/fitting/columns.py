@@ -62,7 +62,9 @@ def find_columns(sheet: Sheet, chosen: Mapping[str, str | int], time_unit: str |
         matches = [c for c in matches if c.name == role] or matches
         matches = [c for c in matches if role in (*ROLES, *_TEXT) or (c.numeric and not c.fault)]
         if role in ROLES and role not in found and len(matches) > 1:
-            raise InputError(f'the {role} could be {listed(matches)}; choose with `columns={{"{role}": NAME}}`')
+            raise InputError(
+                f'the {role} could be {listed(matches)}; choose with `columns={{"{role}": NAME}}`'
+            )
         if role not in found and matches:
             found[role] = matches[0]
     if "apd" not in found or not found.keys() & set(ROLES) - {"apd", "protocol"}:

@@ -43,9 +43,23 @@ _LEAST_SPREAD, _LONGEST_APD = 0.01, 20_000.0  # ms
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
-    """The fitted `map`, the `rms` of its APDs' residuals in ms, and the `tables` of docs/fitting.md.
+    """What `fit_map` found.
 
-    `combinations` has the products and ratios that are known although their factors are `undetermined`.
+    Attributes
+    ----------
+    map : PaperMap
+        The fitted map.
+    rms : float
+        The root mean square of the residuals in APD, in ms.
+    undetermined : tuple of str
+        The parameters that the data do not determine. Their values in `map` are one choice of many.
+    combinations : mapping of str to float
+        The products and ratios that are known although their factors are undetermined.
+    earlier : mapping of str to Model
+        The earlier maps, by name, fitted to the same data. It is empty after the steps alone.
+    tables : mapping of str to Table
+        The `parameters` with their intervals, the `ranking` of the maps, the fitted `beats`, and the others
+        that docs/fitting.md lists.
     """
 
     map: PaperMap
@@ -62,10 +76,31 @@ def fit_map(
     fixed: Mapping[str, float] | None = None,
     steps_only: bool = False,
 ) -> Fit:
-    """Fit the paper's map to beat tables, or to tables of points with protocol, bcl, di and apd.
+    """Fit the paper's map to measured beats or restitution points.
 
-    The parameters in `fixed` keep their values. With `steps_only` the result is that of the paper's four
-    steps, without the joint refinement, its intervals and the earlier maps.
+    Parameters
+    ----------
+    data : BeatTable, Table or a sequence of them
+        Runs of consecutive beats, or tables of points with the columns protocol ("dynamic" or "s1s2"), bcl,
+        di and apd. Times are in ms.
+    fixed : mapping of str to float, optional
+        Parameters that keep these values, in the units of `PaperMap`.
+    steps_only : bool, default False
+        Stop after the paper's four steps, without the joint refinement, its intervals and the earlier maps.
+        Only tau_open can then be fixed.
+
+    Returns
+    -------
+    Fit
+        The map, how well it fits, and which parameters the data determine.
+
+    Examples
+    --------
+    >>> from asymptotics import portrait
+    >>> from mapping import TABLE_1, fit_map
+    >>> simulated = portrait(TABLE_1).beats("paper")
+    >>> round(fit_map(simulated).map.tau_open) == TABLE_1.tau_open
+    True
     """
     fixed = _checked_fixed(fixed or {}, steps_only)
     pooled = gather(list(data) if isinstance(data, list | tuple) else [data])  # type: ignore[list-item]

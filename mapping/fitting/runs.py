@@ -99,7 +99,9 @@ def _timed(values: Values, time: Floats, flag: Flags) -> tuple[list[BeatTable], 
     values, time, flag = {name: column[kept] for name, column in values.items()}, time[kept], flag[kept]
     gap = np.diff(time, prepend=math.nan)
     if np.sum(gap <= 0) > 0.1 * len(gap):
-        raise InputError('the times of the beats do not rise; sort the rows, or choose `columns={"onset": NAME}`')
+        raise InputError(
+            'the times of the beats do not rise; sort the rows, or choose `columns={"onset": NAME}`'
+        )
     copies, lacking, broken = _gaps(values, gap)
     if (copies == 1).all() and not broken.any():
         stimulus = values.get("stimulus", time * math.nan)

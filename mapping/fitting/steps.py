@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.optimize.elementwise import find_root
 
 from ionic.base.arrays import Floats
 from ionic.core.table import Table
@@ -154,13 +155,14 @@ def _curves(fitted: PaperMap, found: Mapping[str, float], di: Floats, bcl: Float
     di = np.linspace(di.min(), di.max(), _CURVE) if "alpha" in found else di[:0]
     bcl = np.linspace(bcl.min(), bcl.max(), _CURVE) if "a_max" in found and len(bcl) > 1 else bcl[:0]
     charge = fitted.epsilon * fitted.tau_pump
-    short, long = 0 * bcl, bcl
-    for _ in range(50):  # bisection for the steady DI; where G is undefined it is too short
-        middle = (short + long) / 2
-        over = middle + fitted.G(middle) + fitted.Phi(charge / bcl) > bcl
-        short, long = np.where(over, short, middle), np.where(over, middle, long)
+
+    def overrun(di: Floats, bcl: Floats) -> Floats:
+        """Zero at the steady DI. Where G is undefined the DI is too short."""
+        return np.fmax(di + fitted.G(di) + fitted.Phi(charge / bcl) - bcl, -bcl)
+
+    steady = find_root(overrun, (0.0, bcl), args=(bcl,)).x
     excess = fitted.tau_sclose * _excess(bcl, charge, fitted.beta) if "beta" in found else bcl * math.nan
     return {
         "s12_curve": Table({"di": di, "s12": fitted.G_slope(di)}),
-        "steady_curve": Table({"bcl": bcl, "di": long, "apd": bcl - long, "excess": excess}),
+        "steady_curve": Table({"bcl": bcl, "di": steady, "apd": bcl - steady, "excess": excess}),
     }

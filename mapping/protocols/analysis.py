@@ -24,10 +24,16 @@ _UNITS = {"apd_limit": "ms"}
 
 @dataclass(frozen=True)
 class Portrait:
-    """The restitution portrait of a beat table.
+    """The restitution portrait that `analyse_portrait` found in a beat table.
 
-    `bcls` has a row for each stretch of constant BCL: bcl, apd, di, s_dyn, s12, tau, apd_limit, one_to_one.
-    `beats` is the beat table, with each beat's segment (its row in `bcls`, or -1) and role.
+    Attributes
+    ----------
+    bcls : Table
+        A row for each stretch of constant `bcl`. It has the steady `apd` and `di`, the dimensionless slopes
+        `s_dyn` and `s12`, the time constant `tau` of the transient, the `apd_limit` that this heads for, and
+        whether the response is `one_to_one`. Times are in ms.
+    beats : Table
+        The beat table, with each beat's `segment` (its row in `bcls`, or -1) and `role`.
     """
 
     bcls: Table
@@ -35,11 +41,29 @@ class Portrait:
 
 
 def analyse_portrait(beats: BeatTable, *, steady_beats: int = 5, jitter: float | None = None) -> Portrait:
-    """The steady beat, S_dyn, S12 and the time constant at each BCL of a perturbed downsweep.
+    """Measure the steady beat, S_dyn, S12 and the time constant at each BCL of a perturbed downsweep.
 
-    The steady beat is the mean of the `steady_beats` before the first perturbation, or before the next BCL.
-    Intervals within `jitter` ms of each other are one BCL; by default that is judged from their scatter.
-    Where the response is not 1:1, or the beats do not determine a value, it is NaN.
+    Parameters
+    ----------
+    beats : BeatTable
+        Consecutive beats, simulated or recorded.
+    steady_beats : int, default 5
+        The steady beat is the mean of this many before the first perturbation, or before the next BCL.
+    jitter : float, optional
+        Intervals within this many ms of each other are one BCL. By default it is judged from their scatter.
+
+    Returns
+    -------
+    Portrait
+        A value is NaN where the response is not 1:1, or where the beats do not determine it.
+
+    Examples
+    --------
+    >>> from ionic import Schedule
+    >>> from mapping import TABLE_1, analyse_portrait
+    >>> beats = TABLE_1.pace(Schedule.periodic(1000, 60) + Schedule.periodic(800, 60))
+    >>> analyse_portrait(beats).bcls["bcl"].tolist()
+    [1000.0, 800.0]
     """
     if not isinstance(beats, BeatTable):
         raise InputError("analyse_portrait takes a BeatTable, from a model's pace or from a recording")

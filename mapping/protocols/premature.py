@@ -1,17 +1,18 @@
 """Second stimuli over their whole range: the refractory limit, and global S1-S2 curves."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.models.model import Population
+from ionic.numerics.edges import first_loss
 from mapping.protocols.slopes import Response, respond_to_s2
 
 # The limit is found to within this many ms, and a curve stops as far short of it: at the very threshold an
 # ODE lingers for a time that rounding decides.
 LIMIT_RESOLUTION = 1e-3
-_SECTIONS = 8
-_MAX_ROUNDS = 16  # enough for any interval of a schedule
+_SCAN = np.linspace(1, 0, 9)  # as fractions of the longest S2
 
 
 def respond_to_each(members: Population, states: Floats, s2: Floats) -> Response:
@@ -22,17 +23,13 @@ def respond_to_each(members: Population, states: Floats, s2: Floats) -> Response
 
 def refractory_limit(members: Population, states: Floats, longest: Floats) -> Floats:
     """The S2 at which capture is first lost on the way down from `longest`; NaN if that fails too."""
-    rows = np.arange(len(states))
-    above = np.where(np.isnan(respond_to_s2(members, states, longest).apd), np.nan, longest)
-    below, fractions = np.zeros(len(rows)), np.arange(_SECTIONS + 1) / _SECTIONS
-    for _ in range(_MAX_ROUNDS):
-        if not (above - below > LIMIT_RESOLUTION).any():
-            break
-        s2 = above[:, None] + (below - above)[:, None] * fractions
-        lost = np.isnan(respond_to_each(members, states, s2[:, 1:-1]).apd).reshape(len(rows), -1)
-        last = np.column_stack([lost, np.ones(len(rows), bool)]).argmax(axis=1)
-        above, below = s2[rows, last], s2[rows, last + 1]
-    return above
+
+    def captures(share: Floats, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        return ~np.isnan(respond_to_s2(members.take(rows), states[rows], share * longest[rows]).apd)
+
+    # The limit lies on a grid of 8^n steps. The ODE's APD is so steep there that another grid would show.
+    steps = 8 ** np.ceil(np.log2(np.nanmax(longest, initial=1) / LIMIT_RESOLUTION) / 3)
+    return longest * first_loss(captures, np.tile(_SCAN, (len(longest), 1)), xatol=1.5 / steps)[0]
 
 
 def global_s2(limit: Floats, s1: Floats, points: int) -> Floats:

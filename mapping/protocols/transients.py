@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ionic.base.arrays import Floats
 
@@ -12,7 +13,7 @@ _SETTLED = 0.2
 _LEAST_POINTS = 6
 # Time constants are sought from this many beats up to this many times the length of the transient.
 _SHORTEST, _LONGEST = 1.0, 20.0
-_GRID, _ZOOMS = 41, 4
+_GRID = 41
 # A transient must stand out: by this many ms, and this many times the scatter about the fit.
 _LEAST_CHANGE, _LEAST_CONTRAST = 0.01, 4.0
 
@@ -40,24 +41,26 @@ def fit_transient(apd: Floats, bcl: float) -> Transient:
     solve = np.linalg.pinv(others)
     smooth, beat = smooth[beat], beat - beat[0]
     rest = smooth - others @ (solve @ smooth)
-    shortest, longest = _SHORTEST, _LONGEST * beat[-1]
-    for zoom in range(_ZOOMS):
-        # For a given time constant the other unknowns are linear, so only it is searched for.
-        trials = np.geomspace(shortest, longest, _GRID)
-        decay = np.exp(-beat / trials[:, None])
-        own = decay - decay @ solve.T @ others.T
-        size = own @ rest / (own**2).sum(axis=1)
-        scatter = (rest - size[:, None] * own).std(axis=1)
-        best = int(scatter.argmin())
-        if zoom == 0 and best in (0, _GRID - 1):
-            return NO_TRANSIENT
-        shortest, longest = trials[max(best - 1, 0)], trials[min(best + 1, _GRID - 1)]
-    change = abs(size[best]) * (1 - decay[best, -1])
+
+    def fitted(log_tau: float) -> tuple[float, float, Floats]:
+        """The scatter, size and shape of a decay. Given its time constant, the other unknowns are linear."""
+        decay = np.exp(-beat / math.exp(log_tau))
+        own = decay - others @ (solve @ decay)
+        size = own @ rest / (own @ own)
+        return (rest - size * own).std(), size, decay
+
+    trials = np.log(np.geomspace(_SHORTEST, _LONGEST * beat[-1], _GRID))
+    best = int(np.argmin([fitted(trial)[0] for trial in trials]))
+    if best in (0, _GRID - 1):
+        return NO_TRANSIENT
+    log_tau = minimize_scalar(lambda trial: fitted(trial)[0] ** 2, bounds=trials[[best - 1, best + 1]]).x
+    scatter, size, decay = fitted(log_tau)
+    change = abs(size) * (1 - decay[-1])
     # Nor does it count if it is small beside a lasting alternation, whose own decay could mimic it.
     swing = np.sqrt(others[:, 1:].max(initial=0))
-    if change < max(_LEAST_CHANGE, _LEAST_CONTRAST * scatter[best], swing / _LEAST_CONTRAST):
+    if change < max(_LEAST_CHANGE, _LEAST_CONTRAST * scatter, swing / _LEAST_CONTRAST):
         return NO_TRANSIENT
-    return Transient(float(trials[best] * bcl), float(solve[0] @ (smooth - size[best] * decay[best])))
+    return Transient(float(math.exp(log_tau) * bcl), float(solve[0] @ (smooth - size * decay)))
 
 
 def _smoothed(apd: Floats) -> Floats:

@@ -22,7 +22,6 @@ from ionic.models.model import Model, Population
 from ionic.periodic.orbits import Orbits, find_orbits
 from mapping.maps.paper import TABLE_1, PaperMap
 
-MAX_BCLS = 1000
 PARTS = ("fast", "gate", "drift", "mismatch")
 
 
@@ -66,12 +65,34 @@ class Budget(NamedTuple):
 
 
 def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = None) -> Result:
-    """Each model's steady APD at each `bcl`, and ODE - paper split into parts that add up to it.
+    """Split the difference in steady APD between the ODE and the paper's map into its causes.
 
-    `paper_map` takes the place of the cell's own map. The part `mismatch` is what that changes.
+    Parameters
+    ----------
+    cell : Cell
+        The parameters of the ODE.
+    bcl : float or array_like
+        The BCLs, in ms.
+    paper_map : PaperMap, optional
+        A map to test in place of the cell's own.
+
+    Returns
+    -------
+    Result
+        The table `budget` has each model's steady APD at each BCL, and `total` = ODE - paper, all in ms. That
+        is the sum of `fast` (v takes time to rise and fall), `gate` (the paper reopens h from 0), `drift` (c
+        changes during a beat) and `mismatch` (what `paper_map` changes).
+
+    Examples
+    --------
+    >>> from asymptotics import default_cell, error_budget
+    >>> budget = error_budget(default_cell(), [600, 1000])["budget"]
+    >>> parts = budget["fast"] + budget["gate"] + budget["drift"]
+    >>> bool(abs(budget["total"] - parts).max() < 1e-6)
+    True
     """
     given = checked_map(cell, paper_map)
-    bcls = checked_bcls(bcl, most=MAX_BCLS)
+    bcls = checked_bcls(bcl)
     cells = to_records(cell).repeat(len(bcls))
     budget = budget_of(cells, bcls)
     paper = tested_apd(given, bcls)

@@ -60,7 +60,11 @@ def command(
     result = calibrate(
         paper_map, bcl=bcls or DEFAULT_BCLS, perturbation=perturbation, within=within, **choices
     )
-    output.deliver(result, notes=remarks(result), shown=[result["parameters"]], summary=summary(result))
+    notes = [
+        *remarks(result),
+        "Use this cell with --model ode. Its own paper map is not the one that was matched.",
+    ]
+    output.deliver(result, notes=notes, shown=[result["parameters"]], summary=summary(result))
 
 
 def _stored(file: Path) -> dict[str, float]:

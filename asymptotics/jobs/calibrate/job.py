@@ -11,10 +11,11 @@ from scipy.optimize import least_squares
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import DEFAULT_TAU_OUT, FREE_CHOICES, cells_of, map_to_cell
 from ionic.base.arrays import Floats
-from ionic.base.errors import InputError, SimulationError, as_count, as_positive, require_known
+from ionic.base.errors import InputError, SimulationError, as_positive, require_known
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
 from ionic.core.parameters import make_records, to_records
+from ionic.core.schedule import checked_bcls
 from ionic.core.table import Table, unit_of
 from ionic.models.model import Population
 from ionic.periodic.orbits import find_orbits
@@ -23,7 +24,6 @@ from mapping.protocols.premature import respond_to_each
 
 DEFAULT_BCLS = tuple(range(400, 1001, 100))
 DEFAULT_WITHIN = 0.75
-MAX_BCLS = 50
 # tau_pump stays: it is the time constant of the transients, in the map and in the ODE alike.
 VARIED = ("tau_in", "kappa", "tau_fclose", "tau_sclose", "tau_open", "epsilon", "beta")
 _SHIFTS = np.array([0.0, -1.0, -0.5, 0.5, 1.0])  # S2 - S1, in perturbations; 0 is the steady beat
@@ -44,18 +44,39 @@ def calibrate(
     within: float = DEFAULT_WITHIN,
     **choices: float | str,
 ) -> Result:
-    """The cell nearest to the map's plain inverse whose ODE gives the map's APDs `within` so many ms RMS.
+    """Find the cell nearest to a map's plain inverse whose ODE gives the map's APDs.
 
-    The APDs are the steady ones at `bcl`, and those of S2 beats up to `perturbation` ms early and late.
-    `choices` are those of `map_to_cell`. If no cell gets that close, the result is the closest one found.
-    Its parameters are in settings["models"]["ode"].
+    Parameters
+    ----------
+    paper_map : PaperMap
+        The map to match.
+    tau_out : float, default 3
+        The time constant of the outward current, in ms. It is not varied.
+    bcl : float or sequence of float, optional
+        The BCLs whose steady beats are matched, in ms; by default 400, 500, ..., 1000.
+    perturbation : float, default 50
+        S2 beats up to this many ms early and late are matched too.
+    within : float, default 0.75
+        The RMS error in APD to reach, in ms. If no cell gets that close, the result is the closest one found.
+    **choices
+        As for `map_to_cell`.
+
+    Returns
+    -------
+    Result
+        The tables `parameters` and `beats` have the values before and after. The cell's parameters are in
+        settings["models"]["ode"], and its RMS error in ms is settings["rms"].
+
+    Raises
+    ------
+    SimulationError
+        If no cell was found that answers these BCLs 1:1.
     """
     if not isinstance(paper_map, PaperMap):
         raise InputError("calibrate takes a PaperMap, such as TABLE_1 or the map of a fit")
     require_known("choice", choices, FREE_CHOICES)
     within, perturbation = as_positive("within", within), as_positive("perturbation", perturbation)
-    as_count("the number of BCLs", np.size(bcl), MAX_BCLS)
-    bcls = np.unique([as_positive("bcl", value) for value in np.ravel(bcl).tolist()])
+    bcls = np.unique(checked_bcls(np.ravel(bcl)))
     target = _Target(paper_map, bcls, perturbation)
     has_inverse = not cells_of(to_records(paper_map), FREE_CHOICES)[1][0]
     origin = map_to_cell(paper_map if has_inverse else _stand_in(paper_map, target), tau_out, **choices)
@@ -86,7 +107,7 @@ class _Target:
         orbits = find_orbits(own.copies(len(bcl)), bcl)
         if not orbits.stable.any():
             raise InputError(
-                f"the map has no stable 1:1 beat at BCL {bcl[0]:g} to {bcl[-1]:g} ms; try another --bcl"
+                f"the map has no stable 1:1 beat at BCL {bcl[0]:g} to {bcl[-1]:g} ms; try another `bcl`"
             )
         self.bcl = bcl[orbits.stable]
         shift = perturbation * _SHIFTS
@@ -158,6 +179,7 @@ def _nearest(target: _Target, origin: Cell, within: float) -> Cell:
         if rms <= within or (light < 1 and rms > _STALLED * last and rms > 1.1 * within):
             break
         heavy = light
+    # Each trial starts from the last one that was close enough, so this is no function for a root finder.
     for _ in range(_BISECTIONS if rms <= within else 0):
         weight = math.sqrt(heavy * light)
         trial, misfit = solve(x, weight)
@@ -218,13 +240,13 @@ def remarks(result: Result) -> list[str]:
     else:
         notes.append(
             f"No cell was found within {settings['within']:g} ms RMS; this one came closest. A smaller "
-            "tau_out (--set), or fewer short BCLs (--bcl), may help."
+            "tau_out, or fewer short BCLs (`bcl`), may help."
         )
     if not settings["has_inverse"]:
         notes.append("The map has no cell of its own, so there was no plain inverse to start from.")
     if len(dropped := settings["dropped_bcls"]):
         notes.append(f"The map has no stable 1:1 beat at BCL {', '.join(f'{b:g}' for b in dropped)} ms.")
-    return [*notes, "Use this cell with --model ode. Its own paper map is not the one that was matched."]
+    return notes
 
 
 def _measured(error: Floats) -> str:

@@ -21,9 +21,28 @@ USUAL_BCLS = np.arange(1000.0, 99.0, -25.0)
 
 
 def dynamic(models: Model | Sequence[Model], bcl: ArrayLike | None = None) -> Result:
-    """The dynamic restitution curve of each model: its true steady beat and the slope S_dyn at each `bcl`.
+    """Find each model's dynamic restitution curve and its slope, from true steady states.
 
-    By default the BCL falls from 1000 ms by 25 for as long as there is a 1:1 orbit, stable or not.
+    Parameters
+    ----------
+    models : Model or sequence of Model
+        The models, which must differ in name.
+    bcl : float or array_like, optional
+        The BCLs, in ms. By default they fall from 1000 by 25 for as long as there is a 1:1 orbit, stable or
+        not.
+
+    Returns
+    -------
+    Result
+        The table `dynamic` has a row for each model and BCL: the steady `apd` and `di` and the time constant
+        `tau` in ms, the dimensionless slopes `s_dyn` and `s12`, `stable` and `status`.
+
+    Examples
+    --------
+    >>> from asymptotics import dynamic
+    >>> from mapping import TABLE_1
+    >>> dynamic(TABLE_1, [1000, 600])["dynamic"]["apd"].round(1).tolist()
+    [587.8, 421.5]
     """
     bcls = USUAL_BCLS if bcl is None else checked_bcls(bcl)
     models = checked_models(models, bcls)

@@ -19,7 +19,36 @@ def extract(
     percent: float | None = None,
     polarity: str = "auto",
 ) -> Result:
-    """The table "beats" of `extract_beats` with each beat's level, and an "outline" of the trace to draw."""
+    """The beats of a recording, as `ionic.extract_beats` finds them, in a result to store and draw.
+
+    Parameters
+    ----------
+    recording : Recording
+        The trace, as from `ionic.read_recording`.
+    threshold : float, optional
+        A fixed level, in the unit of the voltage, in place of `percent`.
+    percent : float, optional
+        The level lies this many percent of the way from each beat's peak to the rest before it; by default
+        90.
+    polarity : {"auto", "up", "down"}, default "auto"
+        Which way the beats point. "auto" takes the steeper stroke for the upstroke.
+
+    Returns
+    -------
+    Result
+        The table `beats` has the beats, in ms, and the `level` at which each was measured. `outline` has the
+        trace, thinned for drawing if it is long.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from asymptotics import extract
+    >>> from ionic import Recording
+    >>> time = np.arange(2000.0)
+    >>> voltage = np.interp(time % 500, [50, 52, 250, 300], [-80, 20, 0, -80])
+    >>> extract(Recording(time, voltage, "mV"))["beats"]["level"].round().tolist()
+    [-70.0, -70.0, -70.0, -70.0]
+    """
     found = measure(recording.time, recording.voltage, threshold, percent, recording.stimuli, polarity)
     unit = recording.unit or "1"
     time, voltage = _outline(np.asarray(recording.time, float), np.asarray(recording.voltage, float))

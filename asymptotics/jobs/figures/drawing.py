@@ -115,10 +115,23 @@ def draw_figure(
     panel: str | None = None,
     columns: int | None = None,
 ) -> Figure:
-    """Draw a result of `figure_data`, or only its `panel` "a", "b", ..., and return the figure that holds it.
+    """Draw a result of `figure_data`, in a new figure or in axes of your own.
 
-    With `axes`, one for each panel, it is drawn there in your own style; lines have labels, for a legend of
-    your own. Without, a new figure is made, one or two journal `columns` wide.
+    Parameters
+    ----------
+    result : Result
+        What `figure_data` returned, or such a result that was loaded.
+    axes : Axes or sequence of Axes, optional
+        One for each panel, to draw there in your own style. Lines have labels, for a legend of your own.
+    panel : str, optional
+        Draw only this panel: "a", "b" and so on.
+    columns : {1, 2}, optional
+        The width of a new figure, in journal columns. By default it is what suits the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the drawing.
     """
     if not isinstance(result, Result) or result.kind != "figure":
         raise InputError('draw_figure takes a result of figure_data, such as figure_data("beat")')

@@ -37,11 +37,36 @@ NAMES = tuple(sorted(_AT_A_BCL | _OF_A_CELL | OF_A_FIT, key=lambda name: (name.s
 def figure_data(
     name: str, cell: Cell | None = None, *, bcl: float | None = None, data: paper.Data | None = None
 ) -> Result:
-    """The numbers of the figure `name` for `cell` (by default Table 1's), to be drawn by `draw_figure`.
+    """Compute the numbers of one figure, for `draw_figure` to draw.
 
-    Figures of a steady beat stand at `bcl`: by default 1000 ms, or longer if the cell needs it. "paper_1"
-    to "paper_5" show `data`, which is what `fit` takes or returns, or else a simulated experiment.
-    Raises SimulationError, with the reason, if the cell or the data have no such figure.
+    Parameters
+    ----------
+    name : str
+        One of "beat", "phase_plane", "fold", "restitution_functions", "ladders", "budget", "rate_change" and
+        "cobweb", or "paper_1" to "paper_6" for the counterparts of the paper's figures.
+    cell : Cell, optional
+        By default it is the cell of Table 1.
+    bcl : float, optional
+        The BCL of a steady beat, in ms. By default it is 1000, or longer if the cell needs it.
+    data : optional
+        What `fit` takes or returns, to be shown in "paper_1" to "paper_5". By default they show a simulated
+        experiment.
+
+    Returns
+    -------
+    Result
+        The tables that the figure shows.
+
+    Raises
+    ------
+    SimulationError
+        If the cell or the data have no such figure. The message gives the reason.
+
+    Examples
+    --------
+    >>> from asymptotics import figure_data
+    >>> figure_data("cobweb", bcl=800).settings["bcl"]
+    800.0
     """
     require_known("figure", [name], NAMES)
     cell = default_cell() if cell is None else cell

@@ -49,4 +49,6 @@ def command(
     if "hessian" in result.tables:
         hessian = result["hessian"].select((result["hessian"]["fit"] == "joint") != choices["steps_only"])
         shown.append(Table({name: hessian[name] for name in ("fit", "eigenvalue", "direction")}))
-    output.deliver(result, notes=remarks(result), shown=shown, summary=summary(result))
+    facts = summary(result)
+    advice = [] if facts["has_cell"] else ["Use this map's parameter file with --model paper."]
+    output.deliver(result, notes=remarks(result) + advice, shown=shown, summary=facts)

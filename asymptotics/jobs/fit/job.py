@@ -44,11 +44,32 @@ def fit(
     threshold: float | None = None,
     polarity: str = "auto",
 ) -> Result:
-    """`mapping.fit_map` on files too: tables of beats or restitution points, and recordings.
+    """Fit the paper's map as `mapping.fit_map` does, to files too, in a result to store and draw.
 
-    `columns` maps roles (apd, di, bcl, onset, ..., and time and voltage) to headings or positions from 1.
-    `protocol` says what a table's rows are: "beats", "dynamic" or "s1s2". The other options are those of
-    `read_recording` and `extract`. The map's parameters are in settings["models"]["paper"].
+    Parameters
+    ----------
+    data : path, BeatTable, Table or a sequence of them
+        Tables of beats or of restitution points, and recordings. The options from `columns` on are for files.
+    fixed : mapping of str to float, optional
+        Parameters that keep these values, in the units of `PaperMap`.
+    steps_only : bool, default False
+        Stop after the paper's four steps, without the joint refinement, its intervals and the earlier maps.
+        Only tau_open can then be fixed.
+    columns : mapping of str to str or int, optional
+        The heading, or the position from 1, of the column with each role: apd, di, bcl, onset, stimulus, s2
+        or protocol, and in a trace time or voltage.
+    protocol : {"beats", "dynamic", "s1s2"}, optional
+        What the rows of a table are. By default that is judged from their values.
+    time_unit, table, decimal, dt : optional
+        As for `ionic.read_recording`; `dt` is in ms.
+    percent, threshold, polarity : optional
+        How the beats of a trace are found, as for `extract`.
+
+    Returns
+    -------
+    Result
+        It has the tables of a `mapping.Fit`. The parameters of the map are in settings["models"]["paper"],
+        and its RMS error in ms is settings["rms"].
     """
     reading = Reading(
         columns=columns or {},
@@ -180,10 +201,7 @@ def _no_cell(result: Result) -> str:
     try:
         map_to_cell(PaperMap(**result.settings["models"]["paper"]))
     except InputError as error:
-        return (
-            f"At any tau_out {str(error).partition(';')[0]}. Use its parameter file with --model paper, "
-            "or give it to `calibrate` for a cell that behaves like it."
-        )
+        return f"At any tau_out {str(error).partition(';')[0]}. `calibrate` finds one that behaves like it."
     return ""
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.jobs.budget.job import MAX_BCLS, finest_ode, held_orbits, orbits_of, paper_orbits, tested_apd
+from asymptotics.jobs.budget.job import finest_ode, held_orbits, orbits_of, paper_orbits, tested_apd
 from asymptotics.jobs.ladders.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, Rungs, judge
 from asymptotics.models.registry import model_settings
 from asymptotics.storage.results import Result
@@ -56,13 +56,29 @@ class _Foot(NamedTuple):
 
 
 def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | None = None) -> Result:
-    """The fast, gate, drift, joint and corrected ladders of the steady beat, for both shapes at each `bcl`.
+    """Measure how each error of the steady beat falls as the small parameter behind it shrinks.
 
-    The table `rates` holds the measured order and coefficient beside the predicted ones, and `rungs` the
-    errors. `paper_map` takes the place of the cell's own map.
+    A ladder is such a series of cells. The fast, gate, drift, joint and corrected ladders are climbed for
+    both shapes of the inward current.
+
+    Parameters
+    ----------
+    cell : Cell
+        The cell that the ladders start from.
+    bcl : float or array_like, optional
+        The BCLs at which the ladders stand, in ms. By default they are 400, 600, 1000 and 2000, or longer
+        ones if the cell needs it.
+    paper_map : PaperMap, optional
+        A map to test in place of the cell's own.
+
+    Returns
+    -------
+    Result
+        The table `rates` has the measured order and coefficient beside the predicted ones, with an `outcome`.
+        `rungs` has the errors, in ms.
     """
     given = checked_map(cell, paper_map)
-    bcls = usual_bcls(cell) if bcl is None else checked_bcls(bcl, most=MAX_BCLS)
+    bcls = usual_bcls(cell) if bcl is None else checked_bcls(bcl)
     climbs: dict[tuple[str, str], Rungs] = {}
     for shape in SHAPES:
         foot = _foot(cell.replace(shape=shape), given, bcls)

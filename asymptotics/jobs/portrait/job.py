@@ -28,10 +28,34 @@ def portrait(
     *,
     recording: BeatTable | None = None,
 ) -> Result:
-    """Run the perturbed downsweep on each model, and analyse it as the beats of a `recording` are.
+    """Run the perturbed downsweep on each model, and analyse its beats as those of an experiment.
 
-    The table `portrait` has what the protocol measures at each BCL, and `exact` what it stands for: the
-    model's true steady beat and derivatives. Each model's beats are under its name.
+    Parameters
+    ----------
+    models : Model or sequence of Model, optional
+        The models, which must differ in name. With a `recording` there may be none.
+    protocol : Downsweep, optional
+        The pacing; by default `Downsweep()`.
+    recording : BeatTable, optional
+        Measured beats, to be analysed beside the models.
+
+    Returns
+    -------
+    Result
+        The table `portrait` has what the protocol measures at each BCL, and `exact` what that stands for: the
+        model's true steady beat and derivatives. Each model's beats are under its name. Times are in ms.
+
+    Raises
+    ------
+    SimulationError
+        If there is no recording, and no model answers the first BCL 1:1.
+
+    Examples
+    --------
+    >>> from asymptotics import portrait
+    >>> from mapping import TABLE_1, Downsweep
+    >>> portrait(TABLE_1, Downsweep(start=800, stop=600))["portrait"]["bcl"].tolist()
+    [800.0, 700.0, 600.0]
     """
     protocol = Downsweep() if protocol is None else protocol
     if not isinstance(protocol, Downsweep):

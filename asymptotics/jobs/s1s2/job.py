@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.jobs.overlays import (
-    checked_models,
-    orbit_settings,
-    steady_table,
-)
+from asymptotics.jobs.overlays import bcls_in_words, checked_models, orbit_notes, orbit_settings, steady_table
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
 from ionic.base.errors import InputError, as_count, as_positive
@@ -32,11 +28,33 @@ def s1s2(
     points: int = 40,
     perturbation: float | None = None,
 ) -> Result:
-    """S1-S2 restitution of each model, from its true steady state at each S1 in `bcl`.
+    """Find each model's S1-S2 restitution curves, from its true steady state at each S1.
 
-    The table `curves` has the beat after each `s2`; by default after `points` of them, from 2 S1 down to the
-    refractory limit. An S2 that does not capture has no row. `slopes` has that limit, and S12: the
-    derivative, or the secant from S1 - `perturbation` to S1 + `perturbation`. `dynamic` is the dynamic curve.
+    Parameters
+    ----------
+    models : Model or sequence of Model
+        The models, which must differ in name.
+    bcl : float or array_like, default 1000
+        The S1 intervals, in ms.
+    s2 : float or array_like, optional
+        The test intervals, in ms. By default they fall from twice S1 to the refractory limit.
+    points : int, default 40
+        How many test intervals there are, without `s2`.
+    perturbation : float, optional
+        Take S12 as the secant from this many ms before S1 to as many after it, and not as a derivative.
+
+    Returns
+    -------
+    Result
+        The table `curves` has the `di` and `apd` after each S2 that captures. `slopes` has `s12` and the
+        refractory limit (`s2_min`, `di_min`) at each S1, and `dynamic` the dynamic curve. Times are in ms.
+
+    Examples
+    --------
+    >>> from asymptotics import s1s2
+    >>> from mapping import TABLE_1
+    >>> s1s2(TABLE_1, 1000, s2=[900, 700])["curves"]["apd"].round(1).tolist()
+    [581.6, 547.2]
     """
     s1, given = checked_bcls(bcl), None if s2 is None else checked_bcls(s2, "s2")
     points = as_count("points", points, MAX_S2, 3) if given is None else len(given)
@@ -48,6 +66,22 @@ def s1s2(
     tables = {name: stacked([part[name] for part in parts]) for name in parts[0]}
     settings = {"models": orbit_settings(models), "bcl": s1, "s2": given, "perturbation": perturbation}
     return Result("s1s2", tables, settings)
+
+
+def remarks(result: Result) -> list[str]:
+    """What a person should know about a result of `s1s2`, in sentences."""
+    notes, slopes = [], result["slopes"]
+    for name in result.settings["models"]:
+        notes += orbit_notes(name, slopes)
+        found = (slopes["model"] == name) & (slopes["status"] == "ok")
+        if (lost := found & np.isnan(slopes["s12"])).any():
+            where = bcls_in_words(slopes["bcl"][lost])
+            notes.append(f"{name}: the early beat does not capture at BCL {where}; lower the perturbation.")
+        if result.settings["s2"] is not None:
+            tried = found.sum() * len(result.settings["s2"])
+            if missed := tried - (result["curves"]["model"] == name).sum():
+                notes.append(f"{name}: {missed} of {tried} S2s did not capture, and give no point.")
+    return notes
 
 
 def _s1s2_tables(

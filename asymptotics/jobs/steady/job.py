@@ -27,10 +27,32 @@ _UNITS = dict.fromkeys(("alternans", "block"), "ms")
 def steady(
     models: Model | Sequence[Model], bcl: ArrayLike, *, thresholds: bool = False, down_and_up: bool = False
 ) -> Result:
-    """Each model's 1:1 orbit at each `bcl`, stable or not, and the rhythm that it settles into from rest.
+    """Find each model's 1:1 orbit, stable or not, and the rhythm that it settles into from rest.
 
-    `thresholds` adds the BCLs at which alternans and block set in. `down_and_up` also steps through the BCLs
-    from the longest to the shortest and back, to show where two rhythms coexist.
+    Parameters
+    ----------
+    models : Model or sequence of Model
+        The models, which must differ in name.
+    bcl : float or array_like
+        The BCLs, in ms.
+    thresholds : bool, default False
+        Also find the BCLs at which alternans and block set in.
+    down_and_up : bool, default False
+        Also step through the BCLs from the longest to the shortest and back, to show where two rhythms
+        coexist.
+
+    Returns
+    -------
+    Result
+        The table `orbits` has a row for each model and BCL, and `rhythms` one for each stimulus of each
+        cycle. `thresholds`, if asked for, has one for each model. Times are in ms.
+
+    Examples
+    --------
+    >>> from asymptotics import steady
+    >>> from mapping import TABLE_1
+    >>> steady(TABLE_1, 1000)["orbits"]["rhythm"].tolist()
+    ['1:1']
     """
     bcls = checked_bcls(bcl)
     models = checked_models(models, bcls)

@@ -50,10 +50,31 @@ def sweep(
     chunk: int | None = None,
     progress: bool = True,
 ) -> SweepResult:
-    """Compute every point of `spec`, into the HDF5 file `out` or, without one, in memory.
+    """Compute every point of a sweep. How the work is shared out does not change the result.
 
-    `resume` goes on with `out` if it exists. The work is done in `threads` (by default one a core) or by the
-    workers of a Dask `client`, at most `chunk` points at a time; none of these changes the result.
+    Parameters
+    ----------
+    spec : SweepSpec
+        The models, the points and what to compute at each.
+    out : str or path, optional
+        The HDF5 file that takes the results as they come. Without it they are kept in memory.
+    resume : bool, default False
+        Go on with `out`, if it exists.
+    overwrite : bool, default False
+        Replace `out`, if it exists.
+    threads : int, optional
+        How many threads do the work; by default one a core.
+    client : distributed.Client, optional
+        A Dask client, whose workers do the work in place of threads.
+    chunk : int, optional
+        The most points to compute and store as one.
+    progress : bool, default True
+        Whether to log the size of the sweep and show a progress bar.
+
+    Returns
+    -------
+    SweepResult
+        The results, as `load` gives them.
     """
     _check_options(spec, out, resume, overwrite, threads, client)
     plan, threads = spec.plan(), thread_count(threads)
@@ -81,7 +102,7 @@ def _check_options(spec: Any, out: Any, resume: bool, overwrite: bool, threads: 
     if resume and overwrite:
         raise InputError("give either `resume=True` or `overwrite=True`")
     if resume and out is None:
-        raise InputError("only a sweep into a file can be resumed; name it with out")
+        raise InputError("only a sweep into a file can be resumed; name it with `out`")
     if client is not None and threads is not None:
         raise InputError("a cluster's workers have threads of their own; leave out `threads`")
     if client is not None and not hasattr(client, "nthreads"):
@@ -105,7 +126,7 @@ def _opened(
     if path is None:
         if size > MAX_IN_MEMORY:
             raise InputError(
-                f"this sweep takes {format_bytes(size)}, too much for memory; name a file with out"
+                f"this sweep takes {format_bytes(size)}, too much for memory; name a file with `out`"
             )
     else:
         require_writable(path, overwrite=True)

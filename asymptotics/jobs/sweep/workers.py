@@ -84,9 +84,9 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'ionic-restitution[dask]'") from None
+        raise InputError("`scheduler` needs Dask: pip install 'ionic-restitution[dask]'") from None
     if not address.strip():  # Dask would start a cluster of its own
-        raise InputError("--scheduler takes the address that the scheduler printed, as tcp://HOST:PORT")
+        raise InputError("`scheduler` takes the address that the scheduler printed, as tcp://HOST:PORT")
     try:
         client = Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

@@ -13,28 +13,38 @@ from asymptotics.jobs.validate.sections import sections_of
 from asymptotics.models.registry import model_settings
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import checked_map, default_cell
-from ionic.base.errors import as_count
 from ionic.cell.parameters import Cell
 from ionic.core.schedule import checked_bcls
 from ionic.core.table import Table
 from mapping.maps.paper import PaperMap
 
 log = logging.getLogger(__name__)
-MAX_BCLS = 20
 
 
 def validate(
     cell: Cell | None = None, *, paper_map: PaperMap | None = None, bcl: ArrayLike | None = None
 ) -> Result:
-    """Measure how far the ODE of `cell` (by default Table 1's) is from each map, and check the reasons.
+    """Measure how far a cell's ODE is from each map, and check the reasons.
 
-    `paper_map` is tested in place of the cell's own map, and `bcl` says where the ladders stand. The first
-    table, `checks`, has an `outcome` for each claim; the validation has passed if none is "failed".
+    Parameters
+    ----------
+    cell : Cell, optional
+        By default it is the cell of Table 1.
+    paper_map : PaperMap, optional
+        A map to test in place of the cell's own.
+    bcl : float or array_like, optional
+        The BCLs at which the ladders stand, in ms. By default they are 400, 600, 1000 and 2000, or longer
+        ones if the cell needs it.
+
+    Returns
+    -------
+    Result
+        The first table, `checks`, has an `outcome` for each claim, and the validation has passed if none is
+        "failed". docs/validation.md lists the other tables. `save_report` makes a page of them.
     """
     cell = default_cell() if cell is None else cell
     tested = checked_map(cell, paper_map)
     bcls = usual_bcls(cell) if bcl is None else np.unique(checked_bcls(bcl))
-    as_count("the number of BCLs", len(bcls), MAX_BCLS)
     subject = Subject(cell, tested, paper_map is not None, bcls)
     sections = sections_of()
     tables: dict[str, Table] = {}

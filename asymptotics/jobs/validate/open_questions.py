@@ -1,9 +1,9 @@
 """What the paper leaves for later: nonlinear pumping, alternans, and the lower bound on the DI."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.optimize.elementwise import find_root
 
 from asymptotics.models.registry import start_state
 from ionic.base.arrays import Floats
@@ -14,7 +14,7 @@ from ionic.periodic.orbits import find_orbits
 from mapping.protocols.premature import refractory_limit
 from mapping.protocols.slopes import copies, respond_to_s2, steady_slopes
 
-_ONSET_POINTS, _ONSET_ROUNDS = 9, 2
+_ONSET_RESOLUTION = 1e-4  # ms
 
 
 def time_constants(models: Sequence[Model], bcl: Floats) -> Table:
@@ -48,16 +48,16 @@ def multipliers(models: Sequence[Model], bcl: Floats) -> Table:
 
 def onsets(models: Sequence[Model], scan: Table) -> Table:
     """The rows of `multipliers` at which that passes -1, refined from a `scan` over falling BCLs."""
-    parts = []
-    for model in models:
-        own = scan.select(scan["model"] == model.name)
-        bcl, lowest = own["bcl"], own["multiplier"]
-        for _ in range(_ONSET_ROUNDS):
-            past = int((lowest < -1).argmax())
-            bcl = np.linspace(bcl[past - 1], bcl[past], _ONSET_POINTS) if past else bcl[:1] * math.nan
-            lowest = find_orbits(copies(model, len(bcl)), bcl).multipliers.real.min(axis=1)
-        parts.append(multipliers([model], np.interp([1.0], -lowest, bcl)))
-    return stacked(parts)
+    return stacked([_onset(model, scan.select(scan["model"] == model.name)) for model in models])
+
+
+def _onset(model: Model, scan: Table) -> Table:
+    def margin(bcl: Floats) -> Floats:
+        return find_orbits(copies(model, len(bcl)), bcl).multipliers.real.min(axis=1) + 1
+
+    past = int((scan["multiplier"] < -1).argmax())  # if that is 0, the step has no root and gives NaN
+    step = scan["bcl"][[past]], scan["bcl"][[max(past - 1, 0)]]
+    return multipliers([model], find_root(margin, step, tolerances={"xatol": _ONSET_RESOLUTION}).x)
 
 
 def di_bounds(models: Mapping[str, Model], c: Floats, tau_open: float) -> Table:

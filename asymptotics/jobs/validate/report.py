@@ -20,7 +20,17 @@ RESULT_NAME, REPORT_NAME = "validation.h5", "report.html"
 
 
 def save_report(result: Result, folder: PathLike, *, overwrite: bool = False) -> None:
-    """Write validation.h5, report.html and the figures of a validation into `folder`: all, or none."""
+    """Write validation.h5, report.html and the figures of a validation: all of them, or none.
+
+    Parameters
+    ----------
+    result : Result
+        What `validate` returned, or a validation.h5 that was loaded.
+    folder : str or path
+        Where the files go. It is made if it is missing.
+    overwrite : bool, default False
+        Whether to replace an earlier validation there.
+    """
     if not isinstance(result, Result) or result.kind != "validation":
         raise InputError("save_report takes the result of validate, or a validation.h5 that was loaded")
     folder = Path(folder)

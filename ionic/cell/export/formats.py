@@ -25,9 +25,32 @@ def export_cell(
     state: Sequence[float] | None = None,
     endless: bool = False,
 ) -> str:
-    """The text of a Myokit ("mmt") or CellML 2.0 ("cellml") file that paces `cell` as `ODE(cell).pace` does.
+    """A Myokit or CellML 2.0 model that paces a cell as `ODE(cell).pace` does.
 
-    It starts from the `state` (v, h, c), or from rest. With `endless` the last interval repeats for ever.
+    Parameters
+    ----------
+    cell : Cell
+        The parameters.
+    schedule : Schedule
+        The stimuli, in at most 10,000 runs of equal intervals.
+    format : {"mmt", "cellml"}
+        Myokit's format, or CellML 2.0.
+    state : sequence of float, optional
+        The dimensionless (v, h, c) to start from. By default the cell starts from rest.
+    endless : bool, default False
+        Whether the last interval repeats for ever.
+
+    Returns
+    -------
+    str
+        The text of the file.
+
+    Examples
+    --------
+    >>> from asymptotics import default_cell
+    >>> from ionic import Schedule, export_cell
+    >>> export_cell(default_cell(), Schedule.periodic(1000, 10), format="mmt").splitlines()[0]
+    '[[model]]'
     """
     require_known("format", [format], WRITERS)
     start = checked_state(ODE(cell), state)

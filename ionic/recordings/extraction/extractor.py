@@ -48,12 +48,39 @@ def extract_beats(
     stimuli: ArrayLike | None = None,
     polarity: str = "auto",
 ) -> BeatTable:
-    """The beats of a sampled trace. Times are in ms, the voltage has any unit, and NaN marks a gap.
+    """Find the beats of a sampled trace.
 
-    An APD runs from the upward to the downward crossing of one level: a fixed `threshold`, or `percent` of
-    the way from that beat's peak to the rest before it (by default 90). Given the times of the `stimuli`,
-    the table has a row for each of them; otherwise for each upstroke. `polarity` says whether beats point
-    "up" or "down"; "auto" takes the steeper stroke for the upstroke.
+    An APD runs from the upward to the downward crossing of one level.
+
+    Parameters
+    ----------
+    time : array_like
+        The time of each sample, in ms.
+    voltage : array_like
+        The samples, in any unit. NaN marks a gap.
+    threshold : float, optional
+        A fixed level, in the unit of the voltage, in place of `percent`.
+    percent : float, optional
+        The level lies this many percent of the way from each beat's peak to the rest before it; by default
+        90.
+    stimuli : array_like, optional
+        The times of the stimuli, in ms.
+    polarity : {"auto", "up", "down"}, default "auto"
+        Which way the beats point. "auto" takes the steeper stroke for the upstroke.
+
+    Returns
+    -------
+    BeatTable
+        A row for each of the `stimuli` or, without them, for each upstroke. Times are in ms.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ionic import extract_beats
+    >>> time = np.arange(2000.0)
+    >>> voltage = np.interp(time % 500, [50, 52, 250, 300], [-80, 20, 0, -80])
+    >>> extract_beats(time, voltage, threshold=-40).apd.round().tolist()
+    [224.0, 224.0, 224.0, 224.0]
     """
     return measure(time, voltage, threshold, percent, stimuli, polarity).beats
 

@@ -25,7 +25,23 @@ _LONGEST_BEAT_IN_S, _SHORTEST_BEAT_IN_MS = 3.0, 10.0
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A voltage in the file's own `unit` against `time` in ms. `notes` say how the file was read."""
+    """A sampled voltage, as `read_recording` returns it and `asymptotics.extract` takes it.
+
+    Parameters
+    ----------
+    time : ndarray
+        The time of each sample, in ms.
+    voltage : ndarray
+        The samples, in `unit`. NaN marks a gap.
+    unit : str, optional
+        The file's own unit of voltage, such as "mV"; empty if it states none.
+    stimuli : ndarray, optional
+        The times of the stimuli in ms, if the file has them.
+    source : str, optional
+        The name of the file.
+    notes : tuple of str, optional
+        Sentences on how the file was read, and on what was guessed.
+    """
 
     time: Floats
     voltage: Floats
@@ -45,11 +61,40 @@ def read_recording(
     table: str | None = None,
     decimal: str | None = None,
 ) -> Recording:
-    """A trace from a text table, a .npy array, an HDF5 file, an Excel workbook or an ABF recording.
+    """Read a trace from a text table, a .npy array, an HDF5 file, an Excel workbook or an ABF recording.
 
-    The options settle what a file leaves open: the `column` of the voltage and the `time_column`, by heading
-    or position from 1; the `time_unit`; `dt`, the ms between samples; the worksheet or HDF5 `table`; and the
-    `decimal` mark, "point" or "comma".
+    The options are needed only for what the file leaves open.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    column, time_column : str or int, optional
+        The columns of the voltage and of the time, by heading or by position from 1.
+    time_unit : {"us", "ms", "s", "min"}, optional
+        The unit of the time column. By default it is taken from the heading, or judged by the values.
+    dt : float, optional
+        The time between samples in ms, in place of a time column.
+    table : str, optional
+        The worksheet, or the table of an HDF5 file.
+    decimal : {"point", "comma"}, optional
+        The decimal mark of a text file.
+
+    Returns
+    -------
+    Recording
+        The trace with its time in ms, and `notes` on how it was read.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from ionic import read_recording
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "cell.csv")
+    ...     _ = path.write_text("time (s),Vm (mV)\\n0,-80\\n0.002,20\\n0.004,15\\n")
+    ...     recording = read_recording(path)
+    >>> recording.time.tolist(), recording.unit
+    ([0.0, 2.0, 4.0], 'mV')
     """
     sheet = read_sheet(path, table=table, decimal=decimal, prefer="trace")
     return recording_of(sheet, column, time_column, time_unit, dt)

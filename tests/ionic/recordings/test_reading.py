@@ -89,7 +89,7 @@ def test_it_says_what_it_assumed(saved):
         "semicolons",
         "decimal comma",
         "time is column 1, in s",
-        "--time-unit",
+        "`time_unit`",
         "voltage is column 2",
     ):
         assert words in notes
@@ -99,7 +99,7 @@ def test_voltage_alone(saved):
     for text in (rows("{v}"), commas("{v}"), "Vm\n" + commas("{v}"), "frame,mean\n" + rows("{n},{v}")):
         recording = read_recording(saved(text), dt=2)
         assert_array_equal([recording.time, recording.voltage], [2 * np.arange(6), VOLTAGE])
-        with pytest.raises(InputError, match="--dt"):
+        with pytest.raises(InputError, match="`dt`"):
             read_recording(saved(text))
     assert_array_equal(read_recording(saved(LABCHART + commas("{v}"))).time, 2 * np.arange(6))
 
@@ -113,7 +113,7 @@ def test_missing_values_keep_their_place(saved):
 
 def test_options_settle_what_is_open(saved):
     path = saved("t,left,right\n" + rows("{t},0,{v}"))
-    with pytest.raises(InputError, match=r"'left'.*'right'.*--column"):
+    with pytest.raises(InputError, match=r"'left'.*'right'.*`column`"):
         read_recording(path)
     for column in ("RIGHT", 3):
         assert_is_the_trace(read_recording(path, column=column))
@@ -121,7 +121,7 @@ def test_options_settle_what_is_open(saved):
     assert_is_the_trace(read_recording(saved("t,clock,v\n" + rows("{n},{t},{v}")), time_column="clock"))
 
     path = saved("1,250\n2,500\n3,125\n")
-    assert "--decimal" in read_recording(path).notes[0]
+    assert "`decimal`" in read_recording(path).notes[0]
     assert_array_equal(read_recording(path, decimal="comma", dt=1).voltage, [1.25, 2.5, 3.125])
     assert_array_equal(read_recording(path, decimal="point").voltage, [250, 500, 125])
 
@@ -131,7 +131,7 @@ def test_a_step_of_a_hundredth_is_judged_by_the_beats(tmp_path, beat, scale):
     time = np.arange(100_000) / 100
     np.save(tmp_path / "a.npy", [time, time % (3 * beat) < beat])
     if scale is None:
-        with pytest.raises(InputError, match="--time-unit"):
+        with pytest.raises(InputError, match="`time_unit`"):
             read_recording(tmp_path / "a.npy")
     else:
         assert_allclose(read_recording(tmp_path / "a.npy").time, scale * time)
@@ -193,7 +193,7 @@ def test_workbooks(tmp_path):
     book.save(tmp_path / "a.xlsx")
     recording = read_recording(tmp_path / "a.xlsx")
     assert_is_the_trace(recording)
-    assert "--table picks another: 'cell 2'" in recording.notes[0]
+    assert "`table` picks another: 'cell 2'" in recording.notes[0]
     assert_array_equal(-read_recording(tmp_path / "a.xlsx", table="cell 2").voltage, VOLTAGE)
 
 

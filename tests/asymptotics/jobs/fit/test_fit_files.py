@@ -62,7 +62,7 @@ def test_consecutive_beats_in_any_convention(read, form, sigma):
 def test_what_was_judged_is_said_and_can_be_settled(read):
     table = forms(BEATS.apd)["di after"]
     _, note = read(table)
-    assert "consecutive beats (--protocol" in note and "di is the one after its beat" in note
+    assert "consecutive beats (`protocol`" in note and "di is the one after its beat" in note
     data, note = read(table, columns={"di_before": "DI"})
     assert "judge" not in note
     np.testing.assert_allclose(np.diff(data[-1].onset), BEATS.apd[:-1] + table["DI"][1:])
@@ -124,7 +124,7 @@ def test_a_single_curve(read, protocol, names):
     table = table.select(table["protocol"] == protocol)
     (found,), note = read({name: table[name] for name in names})
     assert not isinstance(found, BeatTable) and set(found["protocol"]) == {protocol}
-    assert "--protocol" in note
+    assert "`protocol`" in note
 
 
 def test_several_s1s2_curves_are_not_taken_for_beats(read):
@@ -136,8 +136,8 @@ def test_several_s1s2_curves_are_not_taken_for_beats(read):
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        ({"di": range(100, 120), "apd50": [200] * 20, "apd90": [250] * 20}, "--column apd=NAME"),
-        ({"x": range(100, 120), "y": [200] * 20}, "--column apd=NAME"),
+        ({"di": range(100, 120), "apd50": [200] * 20, "apd90": [250] * 20}, '`columns={"apd": NAME'),
+        ({"x": range(100, 120), "y": [200] * 20}, '`columns={"apd": NAME'),
         ({"x": range(100, 105), "y": [200] * 5}, "too few points"),
         ({"apd": [200] * 20}, "one of onset, di and bcl"),
         ({"protocol": ["burst"] * 9, "di": range(9), "apd": [200] * 9}, "unknown protocol 'burst'"),

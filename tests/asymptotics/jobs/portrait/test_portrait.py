@@ -168,7 +168,7 @@ def test_the_command_prints_stores_and_draws(cli):
     assert outcome.column("bcl") == [1000, 900, 800, 700] * 2
     stored = load("p.h5")
     assert stored["portrait"]["s12"].tolist() == outcome.column("s12")
-    assert "\n".join(remarks(stored)) in outcome.err
+    assert "\n".join(remarks(stored)).replace("`steady_state=True`", "--steady-state") in outcome.err
     labels = [text.get_text() for text in draw(stored)["portrait"].axes[0].get_legend().get_texts()]
     assert labels == ["dynamic curve", "S1\N{EN DASH}S2 segments", "transients"]
 

@@ -229,7 +229,7 @@ def test_a_bad_map_file_is_refused(text, word, cli, tmp_path):
 
 def test_other_bad_input_is_refused(cli):
     assert cli("validate", "--bcl", "0").refused("bcl")
-    assert cli("validate", "--bcl", ",".join(map(str, range(400, 500)))).refused("BCLs", "20")
+    assert cli("validate", "--bcl", ",".join(map(str, range(400, 10_401)))).refused("BCLs", "10,000")
     assert cli("validate", "--map", "absent.toml").refused("absent.toml")
     with pytest.raises(InputError, match="map_to_cell"):
         validate(TABLE_1)
