@@ -122,6 +122,7 @@ class Table(dict[str, NDArray[Any]]):
         return super().__getitem__(name)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        """Raise TypeError, since a table is read-only."""
         raise TypeError(
             "a Table is read-only; make another, as in Table({**table, name: values}, table.units)"
         )
@@ -183,6 +184,7 @@ class Tabular(ReadOnly):
     """A base for what prints and converts as its table does. Iterating gives each row as a dict."""
 
     def to_table(self) -> Table:
+        """Give the rows as plain columns."""
         raise NotImplementedError
 
     def to_pandas(self) -> Any:
