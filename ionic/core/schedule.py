@@ -93,13 +93,13 @@ class Schedule(ReadOnly):
         return hash(self.intervals.tobytes())
 
 
-def checked_bcls(bcl: ArrayLike, name: str = "bcl", most: int = MAX_BCLS) -> Floats:
-    """One BCL, or a list of up to `most`, as an array."""
+def checked_bcls(bcl: ArrayLike, name: str = "bcl") -> Floats:
+    """One BCL, or a list of up to MAX_BCLS, as an array."""
     values = _numbers(bcl)
     if values is None or values.ndim > 1:
         raise InputError(f"{name} must be a number or a flat list of numbers, in ms")
     values = np.atleast_1d(values)
-    as_count(f"the number of {name.upper()}s", len(values), most)
+    as_count(f"the number of {name.upper()}s", len(values), MAX_BCLS)
     if (wrong := values[~((values > 0) & (values <= MAX_INTERVAL))]).size:
         raise InputError(f"{name} must be positive and at most {MAX_INTERVAL:g} ms, not {wrong[0]:g}")
     return values

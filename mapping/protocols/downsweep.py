@@ -10,7 +10,7 @@ import numpy as np
 
 from ionic.base.errors import InputError, SimulationError, as_count, as_number, as_positive
 from ionic.core.beats import BeatTable, Flag, joined
-from ionic.core.schedule import MAX_INTERVAL, Schedule
+from ionic.core.schedule import MAX_BCLS, MAX_INTERVAL, Schedule
 from ionic.core.status import Status
 from ionic.models.model import Model
 from ionic.periodic.bifurcations import SHORTEST_BCL
@@ -18,7 +18,7 @@ from ionic.periodic.orbits import Orbit
 from mapping.protocols.analysis import ALTERNANS_MS, alternates
 from mapping.protocols.segments import MIN_BEATS
 
-MAX_BCLS, MAX_BEATS = 1000, 2_000_000
+MAX_BEATS = 2_000_000
 FINEST = 0.01  # no step or perturbation is smaller, in ms
 _MAX_COUNT = 1000
 

@@ -202,7 +202,7 @@ def test_a_model_that_cannot_start_says_so(cli):
     [
         (["--duration", 60], ["60 s is 60000"]),
         (["--step", 0], ["step must be positive"]),
-        (["--step", 0.1], ["at most 1,000 BCLs"]),
+        (["--step", 0.01], ["at most 10,000 BCLs"]),
         (["--duration", 4e8], ["at most 2,000,000 beats"]),
         (["--stop", 1200], ["at most start"]),
         (["--recovery-beats", 0], ["recovery_beats"]),
