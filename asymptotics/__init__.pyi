@@ -18,6 +18,7 @@ from .jobs.sweep.reading import SweepResult as SweepResult
 from .jobs.sweep.spec import SweepSpec as SweepSpec
 from .jobs.validate.job import validate as validate
 from .jobs.validate.report import save_report as save_report
+from .models.registry import make_model as make_model
 from .models.setup import Setup as Setup
 from .storage.results import Result as Result
 from .storage.results import load as load

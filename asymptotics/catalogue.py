@@ -3,6 +3,7 @@
 A folder may hold `command.py`, with a click `command` of the folder's name. Its `__init__.py` lists the
 KINDS of result that the job stores. For those, `drawing.py` has `figures(result)`, and a job whose files have
 a layout of their own adds `reading.py` with `load(path)` and `printing.py` with `show(result, table, csv)`.
+A job whose result can serve as a model adds `model.py` with `model_of(result)`.
 """
 
 import importlib

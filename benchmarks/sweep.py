@@ -13,9 +13,10 @@ import numpy as np
 import tomli_w
 
 from asymptotics import Setup, SweepSpec, sweep
-from asymptotics.models.registry import MODEL_NAMES, make_model
+from asymptotics.models.registry import make_model
 from asymptotics.models.setup import resolve_many
-from ionic.models.model import Population
+from asymptotics.models.sources import CELL_MODELS
+from ionic.core.population import Population
 
 THREADS, BEATS, SIDE = 2, 200, 100
 MEMBERS_A_RUN = 1000
@@ -39,7 +40,7 @@ def pace_only() -> None:
     """The same beats as the sweep's, thrown away."""
     bcl = np.linspace(400, 2000, SIDE).repeat(SIDE)
     resolved = resolve_many({"delta": np.tile(np.geomspace(1e-3, 1, SIDE), SIDE)}, SIDE**2)
-    for name in MODEL_NAMES:
+    for name in CELL_MODELS:
         members = Population(
             make_model(name, Setup()), resolved.maps if name == "paper" else resolved.cells, THREADS
         )

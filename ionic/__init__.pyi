@@ -7,6 +7,8 @@ from .cell.parameters import MITCHELL_SCHAEFFER as MITCHELL_SCHAEFFER
 from .cell.parameters import Cell as Cell
 from .core.beats import BeatTable as BeatTable
 from .core.beats import Flag as Flag
+from .core.dynamics import State as State
+from .core.parameters import parameter as parameter
 from .core.schedule import Schedule as Schedule
 from .core.status import Status as Status
 from .core.table import Table as Table

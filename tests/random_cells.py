@@ -7,7 +7,7 @@ from asymptotics.models.setup import Setup
 from asymptotics.theory.conversion import maps_of
 from ionic.cell.parameters import Cell
 from ionic.core.parameters import make_records
-from ionic.models.model import Population
+from ionic.core.population import Population
 
 # Every model alternates over some 45 ms of BCL here, near 1100 ms.
 ALTERNATING = Setup({"tau_fclose": 200, "tau_open": 50})

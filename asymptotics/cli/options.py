@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 Command = Callable[..., Any]
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
-_MODELS = "ode, paper, limit, corrected, exponential, mitchell-schaeffer, hyperbolic, chialvo or fox"
 
 
 class Numbers(click.ParamType):
@@ -39,7 +38,7 @@ def option_group(argument: str, build: Callable[..., Any], *options: Callable[[C
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(**values: Any) -> Any:
-            values[argument] = build(**{name: values.pop(name) for name in names})
+            values[argument] = build(**{name: values.pop(name) for name in names if name in values})
             return command(**values)
 
         decorated: Command = run
@@ -50,13 +49,18 @@ def option_group(argument: str, build: Callable[..., Any], *options: Callable[[C
     return decorate
 
 
+def given_values(params: Path | None, preset: str | None, assignments: tuple[str, ...]) -> dict[str, Any]:
+    from asymptotics.models.setup import read_values
+
+    values = read_values(params) if params else {}
+    return values | ({"preset": preset} if preset else {}) | assigned(assignments, "--set")
+
+
 def _setup(params: Path | None, preset: str | None, assignments: tuple[str, ...]) -> "Setup":
     from asymptotics.models.setup import Setup
 
-    values = dict(Setup.read(params).values) if params else {}
-    if preset:
-        values["preset"] = preset
-    return Setup(values | assigned(assignments, "--set"))
+    values = Setup.read(params).values if params else {}
+    return Setup({**values, **given_values(None, preset, assignments)})
 
 
 def assigned(assignments: tuple[str, ...], option: str) -> dict[str, float | str]:
@@ -125,34 +129,17 @@ _READING = (
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 csv_option = click.option("--csv", is_flag=True, help="Print the table at full precision, and nothing else.")
-tolerance_option = click.option(
-    "--tolerance", type=float, default=1e-3, show_default=True, metavar="MS", help="The ODE's error in APD."
+state_option = click.option(
+    "--state", type=Numbers(), metavar="V,H,C", help="Start in this state.  [default: rest]"
 )
-state_option = click.option("--state", type=Numbers(), metavar="V,H,C", help="Start here.  [default: 0,1,0]")
-model_option = click.option("--model", default="ode", show_default=True, metavar="NAME", help=f"{_MODELS}.")
 
 
-def models_option(default: str) -> Callable[[Command], Command]:
-    """--model for a command that takes several. It passes `models`, a tuple of names."""
-
-    def split(
-        _context: click.Context, _parameter: click.Parameter, given: tuple[str, ...]
-    ) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name.strip() for names in given for name in names.split(",")))
-
-    help_text = f"{_MODELS}; several with commas.  [default: {default}]"
-    return click.option(
-        "--model", "models", multiple=True, default=[default], callback=split, metavar="NAMES", help=help_text
-    )
-
-
-setup_options = option_group(
-    "setup",
-    _setup,
+PARAMETER_OPTIONS = (
     click.option("--params", type=FILE, metavar="FILE.toml", help="A parameter file."),
     click.option("--preset", metavar="NAME", help="table-1 (the default) or mitchell-schaeffer."),
     click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Set a parameter."),
 )
+setup_options = option_group("setup", _setup, *PARAMETER_OPTIONS)
 schedule_options = option_group(
     "schedule",
     _schedule,

@@ -17,12 +17,23 @@ FORMATS = ("png", "pdf", "svg")
 
 
 def draw(result: "Result") -> "dict[str, Figure]":
-    """The figures of `result` by name, with the main one first."""
+    """Draw a result.
+
+    Parameters
+    ----------
+    result
+        What any job returned, or `load` read.
+
+    Returns
+    -------
+    Its matplotlib figures by name, with the main one first.
+    """
     from ionic.display.style import journal_style
 
     if not (drawing := part_for(result.kind, "drawing")):
         raise InputError(f"there are no figures for a result of the kind {result.kind!r}")
-    with journal_style():
+    about = result.settings.get("about", {})
+    with journal_style({name: own["label"] for name, own in about.items()}, result.settings.get("units", {})):
         return drawing.figures(result)
 
 

@@ -21,7 +21,19 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
 from ionic.core.table import unit_of
-from ionic.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
+from ionic.display.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    plain,
+    stated_unit,
+)
 from ionic.periodic.rhythms import Rhythm
 
 Plane = Mapping[str, NDArray[Any]]
@@ -103,8 +115,10 @@ def hatch(axes: Axes, plane: Plane, marked: NDArray[np.bool_], label: str) -> li
 
 def place(axis: Axis, name: str, values: NDArray[Any]) -> Floats:
     """Label and scale `axis` for a parameter, and return where each of its `values` lies on it."""
-    unit = unit_of(name)
-    axis.set_label_text({"bcl": "BCL", "model": ""}.get(name, name) + (f" ({unit})" if unit != "1" else ""))
+    unit = stated_unit(name) or unit_of(name)
+    axis.set_label_text(
+        {"bcl": "BCL", "model": ""}.get(name, plain(name)) + (f" ({unit})" if unit != "1" else "")
+    )
     distinct, rank = np.unique(values, return_inverse=True)
     if values.dtype.kind == "U" or len(distinct) < 2 or not np.isfinite(values).all():
         if values.dtype.kind == "U":

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from asymptotics.models.registry import model_settings
+from asymptotics.models.together import described, distinct_models
 from ionic.base.arrays import Floats
-from ionic.base.errors import InputError, SimulationError
+from ionic.base.errors import SimulationError
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status, status_names
 from ionic.core.table import Table
@@ -17,13 +17,7 @@ from mapping.protocols.slopes import steady_slopes
 
 
 def checked_models(models: Model | Sequence[Model], bcls: Floats) -> list[Model]:
-    given = list(models) if isinstance(models, Sequence) else [models]
-    if not given or not all(isinstance(model, Model) for model in given):
-        raise InputError("give a model, such as ODE(cell), or a list of models")
-    if len({model.name for model in given}) < len(given):
-        raise InputError(
-            "a result tells models apart by name; give one of each kind, and call again for more"
-        )
+    given = distinct_models(models)
     for model in given:  # so that a BCL that it cannot be paced at is refused in its own words
         with contextlib.suppress(SimulationError):
             model.pace(Schedule([bcls.min()]))
@@ -32,7 +26,7 @@ def checked_models(models: Model | Sequence[Model], bcls: Floats) -> list[Model]
 
 def orbit_settings(models: Sequence[Model]) -> dict[str, dict[str, Any]]:
     """The models' settings as their orbits are solved for, which for the ODE is at a tight tolerance."""
-    return model_settings(*(model.precise() for model in models))
+    return described(*(model.precise() for model in models))
 
 
 def failure_notes(name: str, own: Table) -> list[str]:

@@ -1,56 +1,71 @@
-"""The models by name, and the ODE's state as each map sees it."""
+"""The one place where a name or a file becomes a model."""
 
-import math
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from asymptotics.catalogue import part_for
 from asymptotics.models.setup import Setup
-from asymptotics.theory.corrected import CorrectedMap
-from asymptotics.theory.limit import LimitMap
+from asymptotics.models.sources import BUILT_IN, BuiltIn, Given, Source, share_out
+from asymptotics.storage.results import load
 from ionic.base.errors import InputError, require_known
-from ionic.cell.ode import DEFAULT_TOLERANCE, ODE
-from ionic.cell.parameters import Cell
-from ionic.models.model import Model, require_state
-from mapping.maps.earlier import EARLIER_MAPS
-from mapping.maps.paper import PaperMap
+from ionic.base.files import PathLike
+from ionic.cell.ode import DEFAULT_TOLERANCE
+from ionic.models.model import Model, name_from
 
-# The models of a cell. The earlier maps have parameters of their own.
-MODEL_NAMES = ("ode", "paper", "limit", "corrected")
+ModelLike = str | PathLike | Model
 
 
-def make_model(name: str, setup: Setup, tolerance: float = DEFAULT_TOLERANCE) -> Model:
-    require_known("model", [name], (*MODEL_NAMES, *EARLIER_MAPS))
-    if name in EARLIER_MAPS:
-        return setup._earlier_map(name)
-    if name == "ode":
-        return ODE(setup.cell(), tolerance=tolerance)
-    if name == "paper":
-        return setup.paper_map()
-    return LimitMap(setup.cell()) if name == "limit" else CorrectedMap(setup.cell())
+def make_model(
+    model: ModelLike, values: Setup | Mapping[str, Any] | None = None, tolerance: float = DEFAULT_TOLERANCE
+) -> Model:
+    """The model that `--model` and `--set` describe.
+
+    Parameters
+    ----------
+    model
+        A built-in name ("ode", "paper", "limit", "corrected", or an earlier map such as "fox"), or the path
+        of a file. A stored fit or calibration gives the map or the cell that it found, named as the file is.
+    values
+        The parameters to change, by name.
+    tolerance
+        The error that an APD may have, in ms, if the model needs a solver.
+
+    Returns
+    -------
+    A model for any job.
+
+    Examples
+    --------
+    >>> from asymptotics import make_model
+    >>> make_model("fox", {"fox.tau": 120}).tau
+    120.0
+    """
+    return make_models([model], values.values if isinstance(values, Setup) else values or {}, tolerance)[0]
 
 
-def model_settings(*models: Model | None) -> dict[str, dict[str, Any]]:
-    """What a result keeps under settings["models"]. None stands for a map that the cell does not have."""
-    return {model.name: model.as_dict() for model in models if model}
+def make_models(models: Sequence[ModelLike], values: Mapping[str, Any], tolerance: float) -> list[Model]:
+    """Several models, each with those of the `values` that it has a parameter for."""
+    sources = [find_source(model, tolerance) for model in models]
+    return [source.make(own) for source, own in zip(sources, share_out(values, sources), strict=True)]
 
 
-def start_state(model: Model, state: Sequence[float] | None) -> Sequence[float] | None:
-    """The state of `model` that stands for the cell's (v, h, c). A map can start only at v = 0."""
-    if state is None or isinstance(model, ODE):
-        return state
-    if len(state) != 3:
-        raise InputError(f"a state is three numbers, v, h and c; got {len(state)}")
-    v, h, c = state
-    if v != 0:
-        raise InputError(f"the {model.name} map starts between beats, so the state's v must be 0, not {v:g}")
-    require_state("h", h, 0, 1)
-    if isinstance(model, PaperMap):  # its gate opens from 0
-        return (math.inf if h == 1 else -model.tau_open * math.log1p(-h), c)
-    if isinstance(model, LimitMap):
-        return (0.0, h, c)
-    raise InputError(f"the {model.name} map has no gate or concentration; leave the state out")
+def find_source(model: ModelLike, tolerance: float) -> Source:
+    if isinstance(model, Model):
+        return Given(model)
+    if isinstance(model, str | os.PathLike) and (path := Path(model)).suffix:
+        require_known("kind of model file", [path.suffix.lower()], _READERS)
+        return Given(_READERS[path.suffix.lower()](path).solved_to(tolerance))
+    require_known("model", [str(model)], BUILT_IN)
+    return BuiltIn(str(model), tolerance)
 
 
-def maps_beside(cell: Cell, paper_map: PaperMap | None) -> list[Model]:
-    """`paper_map`, if there is one, and the cell's other two maps."""
-    return [model for model in (paper_map, LimitMap(cell), CorrectedMap(cell)) if model]
+def _stored(path: Path) -> Model:
+    result = load(path)
+    if not (maker := part_for(result.kind, "model")):
+        raise InputError(f"{path} is a result of {result.kind}, which holds no model; that of a fit does")
+    return maker.model_of(result).named(name_from(path.stem))
+
+
+_READERS: dict[str, Callable[[Path], Model]] = {".h5": _stored, ".hdf5": _stored}

@@ -1,7 +1,7 @@
 """From the names and values that a user gives to the cell and the models that they describe."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +21,8 @@ from asymptotics.theory.conversion import (
 from ionic.base.arrays import Records
 from ionic.base.errors import InputError, as_positive, require_known
 from ionic.base.files import PathLike, write_file
-from ionic.cell.parameters import FAST_TIMES, MITCHELL_SCHAEFFER, Cell
-from ionic.core.parameters import find_faults, make_records, names_of
+from ionic.cell.parameters import MITCHELL_SCHAEFFER, SHAPES, Cell, scale_cells
+from ionic.core.parameters import find_faults, make_records, names_of, to_records
 from ionic.models.model import Model
 from mapping.maps.earlier import EARLIER_MAPS, matched_parameters
 from mapping.maps.paper import TABLE_1, PaperMap
@@ -31,7 +31,9 @@ PRESETS = ("table-1", "mitchell-schaeffer")
 MAP_ONLY = ("a_max", "alpha")
 CELL_ONLY = ("tau_in", "kappa")
 NAMES = (*names_of(Cell), *MAP_ONLY, "delta", "preset")
-_EARLIER_NAMES = tuple(f"{model}.{name}" for model, kind in EARLIER_MAPS.items() for name in names_of(kind))
+EARLIER_NAMES = tuple(f"{model}.{name}" for model, kind in EARLIER_MAPS.items() for name in names_of(kind))
+# In a file these may be written with capitals. Any other name, which may be a model file's, keeps its own.
+VOCABULARY = {*NAMES, *EARLIER_NAMES, *".".join(EARLIER_NAMES).split("."), *PRESETS, *SHAPES, "parameters"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,37 +43,43 @@ class Setup:
     The names change the preset's cell, and the map follows from it. If `a_max` or `alpha` is among them they
     change the preset's map instead, and tau_in and kappa follow. `delta` then multiplies tau_in, tau_out and
     t_stim. An earlier map's parameters bear its name, as in `fox.tau`.
+
+    Parameters
+    ----------
+    values
+        The parameters by name, as a parameter file has them. Times are in ms.
+
+    Examples
+    --------
+    >>> from asymptotics import Setup
+    >>> Setup({"tau_open": 250, "delta": 0.5}).cell().tau_out
+    1.5
     """
 
     values: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", _flattened(self.values))
+        object.__setattr__(self, "values", flattened(self.values))
         dotted = [name for name in self.values if "." in str(name)]
-        require_known("parameter", dotted, _EARLIER_NAMES)
+        require_known("parameter", dotted, EARLIER_NAMES)
         check_names({name: value for name, value in self.values.items() if name not in dotted})
         for model in dict.fromkeys(name.partition(".")[0] for name in dotted):
-            _earlier_map(model, matched_parameters(model, TABLE_1), self.values)
+            _earlier_map(model, TABLE_1, self.values)
         as_positive("delta", self.values.get("delta", 1.0))
         _preset(self.values)[0].replace(**_among(self.values, names_of(Cell)))
         TABLE_1.replace(**_among(self.values, MAP_ONLY))
 
     @classmethod
     def read(cls, path: PathLike) -> "Setup":
-        """Read a parameter file: TOML, with `name = value` lines at the top or under [parameters]."""
-        pairs: list[tuple[str, Any]] = []
-        for name, value in read_toml(Path(path)).items():
-            pairs += value.items() if name == "parameters" and isinstance(value, dict) else [(name, value)]
-        values = dict(pairs)
-        if len(values) < len(pairs):
-            raise InputError(f"{path}: give each parameter once, at the top or under [parameters]")
+        """Read the parameter file at `path`: TOML, with `name = value` at the top or under [parameters]."""
+        values = read_values(Path(path))
         try:
             return cls(values)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a parameter file."""
+        """Write a parameter file at `path`, over one that exists only with `overwrite`."""
         write_file(path, tomli_w.dumps({"parameters": self.values}).encode(), overwrite)
 
     def cell(self) -> Cell:
@@ -82,7 +90,7 @@ class Setup:
             try:
                 cell = map_to_cell(paper_map, **choices)
             except InputError as error:
-                raise InputError(f"{error}; or use --model paper, or calibrate a cell to the map") from None
+                raise InputError(f"{error}; or use `model=paper`, or calibrate a cell to the map") from None
         else:
             cell = cell.replace(**_among(self.values, names_of(Cell)))
         return cell.scaled(self.values.get("delta", 1.0))
@@ -94,14 +102,12 @@ class Setup:
             return _preset(self.values)[1].replace(**changes)
         return cell_to_map(self.cell())
 
-    def _earlier_map(self, name: str) -> Model:
-        """One of EARLIER_MAPS. What the values do not name is matched to the paper's map."""
+    def earlier_map(self, name: str) -> Model:
+        """The earlier map of this `name`. What the values do not name is matched to the paper's map."""
         fields = dataclasses.fields(EARLIER_MAPS[name])
         unnamed = [field for field in fields if f"{name}.{field.name}" not in self.values]
         needed = any(field.default is dataclasses.MISSING for field in unnamed)
-        return _earlier_map(
-            name, matched_parameters(name, self.paper_map() if needed else TABLE_1), self.values
-        )
+        return _earlier_map(name, self.paper_map() if needed else TABLE_1, self.values)
 
 
 class Resolved(NamedTuple):
@@ -122,19 +128,14 @@ def resolve_many(values: Mapping[str, Any], size: int) -> Resolved:
         maps = make_records(PaperMap, paper_map.as_dict() | columns)
         map_faults = find_faults(PaperMap, maps)
         cells, missing = cells_of(maps, _among(columns, FREE_CHOICES))
-        cell_faults = _first(map_faults, missing, find_faults(Cell, cells))
+        choices = find_faults(Cell, make_records(Cell, columns))  # first, since tau_in follows from tau_out
+        cell_faults = _first(map_faults, choices, missing, find_faults(Cell, cells))
     else:
         cells = make_records(Cell, columns)
         cell_faults = find_faults(Cell, cells)
         maps, missing = maps_of(cells)
         map_faults = _first(cell_faults, missing, find_faults(PaperMap, maps))
-    delta = named["delta"]
-    with np.errstate(all="ignore"):
-        for name in FAST_TIMES:
-            cells[name] *= delta
-    bad_delta = np.where((delta > 0) & (delta < np.inf), "", "delta must be positive and finite").astype(
-        object
-    )
+    bad_delta = scale_cells(cells, named["delta"])
     cell_faults = _first(bad_delta, cell_faults, find_faults(Cell, cells))
     return Resolved(cells, cell_faults, maps, _first(bad_delta, map_faults))
 
@@ -153,19 +154,29 @@ def names_a_map(values: Mapping[str, Any]) -> bool:
     return any(name in values for name in MAP_ONLY)
 
 
-def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
-    """`values`, with a table such as [fox] spelt out as fox.tau and so on."""
+def read_values(path: Path) -> dict[str, Any]:
+    """The names and values of a parameter file, not yet checked against any model."""
+    top = read_toml(path, VOCABULARY)
+    inner = top.pop("parameters") if isinstance(top.get("parameters"), dict) else {}
+    if top.keys() & inner.keys():
+        raise InputError(f"{path}: give each parameter once, at the top or under [parameters]")
+    return flattened(top | inner)
+
+
+def flattened(values: Mapping[str, Any], leaves: Container[str] = ()) -> dict[str, Any]:
+    """`values`, with a table such as [fox] spelt out as fox.tau, unless it has a key of `leaves`."""
     flat: dict[str, Any] = {}
     for name, value in values.items():
-        if name in EARLIER_MAPS and isinstance(value, Mapping):
-            flat |= {f"{name}.{inner}": own for inner, own in value.items()}
+        if isinstance(value, Mapping) and value and name not in NAMES and not any(k in leaves for k in value):
+            flat |= {f"{name}.{inner}": own for inner, own in flattened(value, leaves).items()}
         else:
             flat[name] = value
     return flat
 
 
-def _earlier_map(model: str, defaults: Mapping[str, float], values: Mapping[str, Any]) -> Model:
-    prefix = f"{model}."
+def _earlier_map(model: str, beside: PaperMap, values: Mapping[str, Any]) -> Model:
+    prefix, matched = f"{model}.", matched_parameters(model, to_records(beside))
+    defaults = {name: value.item() for name, value in matched.items()}
     own = {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
     try:
         return EARLIER_MAPS[model](**{**defaults, **own})

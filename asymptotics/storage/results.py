@@ -19,7 +19,7 @@ from ionic.base.errors import InputError, require_known
 from ionic.base.files import PathLike, write_file
 from ionic.core.beats import BeatTable
 from ionic.core.table import Table, unit_of
-from ionic.display.notebook import html_sections, showable
+from ionic.display.notebook import html_sections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,7 +116,7 @@ class Result(ReadOnly, Mapping[str, Table]):
         figures = draw(self)
         name = next(iter(figures)) if name is None else name
         require_known("figure", [name], figures)
-        return showable(figures[name])
+        return figures[name]
 
     def beats(self, name: str) -> BeatTable:
         """Give one of the tables as a beat table.

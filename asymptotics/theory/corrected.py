@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 from asymptotics.theory.conversion import h_min, h_sldn, h_star
 from asymptotics.theory.fold import delay
@@ -19,9 +18,16 @@ from ionic.numerics.compiling import inlined, kernel
 
 @dataclass(frozen=True)
 class CorrectedMap(LimitMap):
-    """The limit map of `cell`, carried one order further in tau_out. Its state is that of LimitMap."""
+    """The limit map, carried one order further in tau_out. Its state is that of LimitMap.
 
-    name: ClassVar[str] = "corrected"
+    Parameters
+    ----------
+    cell
+        The cell that it stands in for.
+    """
+
+    name = "corrected"
+    label = "corrected map"
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run(records, intervals, batch)

@@ -1,61 +1,57 @@
 """The limit map: what the ODE tends to as tau_in, tau_out and t_stim shrink together."""
 
 import math
-import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
 from asymptotics.theory.conversion import h_min, h_sldn, h_star
 from ionic.base.arrays import Floats, Records
-from ionic.base.errors import InputError
-from ionic.cell.parameters import CHARGE_END, CHARGE_START, TENT, Cell, psi, s
+from ionic.cell.model import GATE, CellModel
+from ionic.cell.parameters import CHARGE_END, CHARGE_START, TENT, psi, s
 from ionic.core.batch import Batch
-from ionic.core.parameters import to_records
-from ionic.core.pump import balanced_c, pumped
+from ionic.core.beats import BeatTable
+from ionic.core.dynamics import State
+from ionic.core.pump import CONCENTRATION, pumped
 from ionic.models.iteration import SKIPPED, iterate
-from ionic.models.model import Model, require_state
 from ionic.numerics.compiling import inlined, kernel
+from mapping.maps.paper import between_beats
 
 _MAX_ITERATIONS = 60
 
 
 @dataclass(frozen=True)
-class LimitMap(Model):
-    """The singular limit of `cell`.
+class LimitMap(CellModel):
+    """The map that the ODEs tend to as tau_in, tau_out and t_stim shrink together.
 
     Its state at a stimulus is `wait`, the ms until the beat in progress ends (0 if there is none), the gate
     `h` once that wait is over, and `c` now.
+
+    Parameters
+    ----------
+    cell
+        The cell whose limit it is.
     """
 
-    cell: Cell
-
-    name: ClassVar[str] = "limit"
-    state_names: ClassVar[tuple[str, ...]] = ("wait", "h", "c")
-    rest: ClassVar[tuple[float, ...]] = (0.0, 1.0, 0.0)
-    recovery: ClassVar[int] = 1
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.cell, Cell):
-            raise InputError(f"the {self.name} map takes a Cell; map_to_cell makes one from a PaperMap")
-
-    def as_dict(self) -> dict[str, Any]:
-        return self.cell.as_dict()
-
-    def records(self) -> Records:
-        return to_records(self.cell)
+    name = "limit"
+    label = "limit map"
+    states = (State("wait", 0.0, "ms", low=0), GATE, CONCENTRATION)
+    start_names = ("v", "h", "c")
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run(records, intervals, batch)
 
-    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
-        return np.column_stack([np.zeros_like(recovery), recovery, balanced_c(records, bcl)])
+    def state_like(self, values: Mapping[str, float]) -> tuple[float, ...]:
+        if tuple(values) != self.start_names:
+            return super().state_like(values)
+        return (0.0, *between_beats(self.name, values))
 
-    def check_state(self, state: tuple[float, ...]) -> None:
-        require_state("wait", state[0], 0, sys.float_info.max)
-        require_state("h", state[1], 0, 1)
-        require_state("c", state[2], 0, sys.float_info.max)
+    def states_along(self, beats: BeatTable, elapsed: Floats) -> Floats | None:
+        if tuple(beats.states) != self.start_names:
+            return super().states_along(beats, elapsed)
+        v, h, c = beats.states.values()
+        return np.column_stack([(v >= self.cell.v_crit).astype(float), h, c])
 
 
 @inlined

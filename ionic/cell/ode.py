@@ -2,24 +2,21 @@
 
 import dataclasses
 import logging
-import sys
-from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from ionic.base.arrays import Floats, Records, frozen
 from ionic.base.errors import InputError, as_number, as_positive
-from ionic.cell.parameters import Cell
+from ionic.cell.model import CELL_STATES, CellModel
 from ionic.cell.solver.driver import NO_SAMPLES, integrate
 from ionic.cell.solver.lanes import SAMPLE, WIDTH
 from ionic.core.batch import Batch, empty_batch
 from ionic.core.beats import Flag
-from ionic.core.parameters import to_records
-from ionic.core.pump import balanced_c
 from ionic.core.schedule import Schedule
 from ionic.core.trace import Trace
-from ionic.models.model import Model, beat_table, checked_state, raise_on_failure, require_state
+from ionic.models.model import beat_table, checked_state, raise_on_failure
 
 DEFAULT_TOLERANCE = 1e-3
 TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-8, 0.1
@@ -32,20 +29,32 @@ log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
-class ODE(Model):
-    """The stiff ODEs of `cell`, solved so that APDs are within `tolerance` ms. Its state is (v, h, c)."""
+class ODE(CellModel):
+    """The stiff ODEs of the paper's cell, as a model. Its state is (v, h, c).
 
-    cell: Cell
+    Parameters
+    ----------
+    cell
+        The parameters.
+    tolerance
+        The error that an APD may have, in ms: from 1e-8 to 0.1.
+
+    Examples
+    --------
+    >>> from ionic import MITCHELL_SCHAEFFER, ODE
+    >>> ODE(MITCHELL_SCHAEFFER).orbit(1000).stable
+    True
+    """
+
     tolerance: float = dataclasses.field(default=DEFAULT_TOLERANCE, kw_only=True)
 
-    name: ClassVar[str] = "ode"
-    state_names: ClassVar[tuple[str, ...]] = ("v", "h", "c")
-    rest: ClassVar[tuple[float, ...]] = (0.0, 1.0, 0.0)
-    recovery: ClassVar[int] = 1
+    name = "ode"
+    label = "ODE"
+    states = CELL_STATES
+    tolerance_range = (TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.cell, Cell):
-            raise InputError("the ODE takes a Cell; map_to_cell makes one from a PaperMap")
+        super().__post_init__()
         object.__setattr__(self, "tolerance", as_number("tolerance", self.tolerance))
         if not TIGHTEST_TOLERANCE <= self.tolerance <= LOOSEST_TOLERANCE:
             raise InputError(
@@ -57,7 +66,7 @@ class ODE(Model):
         return self.cell.as_dict() | {"tolerance": self.tolerance}
 
     def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
-        """Like `pace`, with v, h and c every `dt` ms. The solver steps to each sample."""
+        """Like `pace` on the `schedule` from `state`, with v, h and c every `dt` ms."""
         batch = empty_batch(1, len(schedule), len(self.rest))
         batch.states[0, 0] = checked_state(self, state)
         count = schedule.duration / as_positive("dt", dt) * (1 + 1e-12) + 1
@@ -72,13 +81,11 @@ class ODE(Model):
         v, h, c = (frozen(samples[name].copy()) for name in self.state_names)
         return Trace(frozen(time), v, h, c, beat_table(self, schedule, batch, 0))
 
-    def records(self) -> Records:
-        return to_records(self.cell)
-
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         integrate(records, intervals, self.tolerance, batch, WIDTH)
 
     def run_one(self, intervals: Floats, batch: Batch, samples: Records = NO_SAMPLES) -> None:
+        """Fill `batch`, and any `samples`, on `intervals`, without the cost of idle lanes."""
         if intervals.min() < self.cell.t_stim:
             raise InputError(
                 f"an interval of {intervals.min():g} ms is shorter than the pulse, t_stim = "
@@ -104,16 +111,8 @@ class ODE(Model):
             self.tolerance,
         )
 
-    def family(self) -> Hashable:
-        return type(self), self.tolerance
+    def pulse(self, records: Records) -> Floats:
+        return records.t_stim
 
-    def precise(self) -> "ODE":
-        return dataclasses.replace(self, tolerance=min(self.tolerance, _ORBIT_TOLERANCE))
-
-    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
-        return np.column_stack([np.zeros_like(recovery), recovery, balanced_c(records, bcl)])
-
-    def check_state(self, state: tuple[float, ...]) -> None:
-        require_state("v", state[0], 0, sys.float_info.max)
-        require_state("h", state[1], 0, 1)
-        require_state("c", state[2], 0, sys.float_info.max)
+    def precise(self) -> Self:
+        return self.solved_to(min(self.tolerance, _ORBIT_TOLERANCE))

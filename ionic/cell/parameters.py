@@ -1,13 +1,20 @@
 """The parameters of the three-variable cell. docs/model.md has its equations."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ionic.base.arrays import Real, Records
-from ionic.base.errors import as_positive
-from ionic.core.parameters import BETA_RULE, PUMP_RULE, Parameters, Rule, non_negative, positive
+from ionic.base.errors import as_positive, require_known
+from ionic.core.parameters import (
+    Parameters,
+    parameter,
+    pump_power,
+    time_constant,
+)
 from ionic.numerics.compiling import inlined
 
 SHAPES = ("parabola", "tent")
@@ -20,39 +27,82 @@ CHARGE_START, CHARGE_END = 0.3, 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class Cell(Parameters):
-    """A cell and the pulse that stimulates it. Times are in ms; the rest have no unit."""
+    """The paper's three-variable cell, and the pulse that stimulates it.
 
-    tau_in: float
-    tau_out: float
-    tau_fclose: float
-    tau_sclose: float
-    tau_open: float
-    tau_pump: float
-    epsilon: float
-    beta: float
-    kappa: float
-    v_sldn: float = 0.9
-    v_crit: float = 0.1
-    shape: str = "parabola"
-    v_stim: float = 0.25
-    t_stim: float = 1.0
-    pump_power: float = 1.0
+    The voltage v (0 at rest, near 1 in a beat), the gate h and the concentration c have no unit.
+    `asymptotics.default_cell()` gives the cell of the paper's Table 1.
 
-    _words: ClassVar[Mapping[str, tuple[str, ...]]] = {"shape": SHAPES}
-    _rules: ClassVar[tuple[Rule, ...]] = (
-        *positive("tau_out", "tau_in", "tau_fclose", "tau_sclose", "tau_open", "tau_pump", "t_stim"),
-        *non_negative("epsilon", "v_stim"),
-        BETA_RULE,
-        PUMP_RULE,
-        Rule("kappa", "above 0 and at most 1", lambda x: (x > 0) & (x <= 1)),
-        Rule("v_sldn", "between 0.5 and 1", lambda x: (x > 0.5) & (x < 1)),
-        Rule("v_crit", "between 0 and 0.5", lambda x: (x > 0) & (x < 0.5)),
-    )
+    Parameters
+    ----------
+    tau_in, tau_out
+        The time constants of the inward and the outward current, in ms.
+    tau_fclose, tau_sclose
+        The time constants with which the gate closes, in ms: fast at the top of a beat, slowly below v_sldn.
+    tau_open
+        The time constant with which the gate opens at rest, in ms.
+    tau_pump
+        The time constant with which the pump removes c, in ms. It is how long the memory lasts.
+    epsilon
+        What one upstroke adds to c.
+    beta
+        How weak the memory is: c acts through exp(-c)/beta. With inf there is no memory.
+    kappa
+        The inward current's conductance at v_sldn, as a share of its largest without the memory current.
+    v_sldn
+        The voltage below which the closing of the gate slows down.
+    v_crit
+        The voltage below which the gate opens. A beat lasts while v is above it.
+    shape
+        The shape of the inward conductance against v: "parabola" or "tent".
+    v_stim
+        The voltage that one pulse would add if no current flowed.
+    t_stim
+        The length of a pulse, in ms.
+    pump_power
+        The pump removes c at the rate c^pump_power/tau_pump.
+
+    Examples
+    --------
+    >>> from ionic import MITCHELL_SCHAEFFER
+    >>> MITCHELL_SCHAEFFER.replace(tau_open=100, delta=0.5).tau_out
+    3.0
+    """
+
+    tau_in: float = time_constant()
+    tau_out: float = time_constant()
+    tau_fclose: float = time_constant()
+    tau_sclose: float = time_constant()
+    tau_open: float = time_constant()
+    tau_pump: float = time_constant()
+    epsilon: float = parameter(at_least=0)
+    beta: float = parameter(above=0, at_most=math.inf)
+    kappa: float = parameter(above=0, at_most=1)
+    v_sldn: float = parameter(0.9, above=0.5, below=1)
+    v_crit: float = parameter(0.1, above=0, below=0.5)
+    shape: str = parameter("parabola", choices=SHAPES)
+    v_stim: float = parameter(0.25, at_least=0)
+    t_stim: float = time_constant(1.0)
+    pump_power: float = pump_power()
+
+    def replace(self, **changes: float | str) -> Self:
+        """A copy with these `changes` of parameters. If `delta` is among them, the copy is then `scaled`."""
+        require_known("parameter", changes, (*self.parameters, "delta"))
+        delta = as_positive("delta", changes.pop("delta", 1.0))
+        changed = self._with(**changes)
+        return self._with(**changes | {name: delta * getattr(changed, name) for name in FAST_TIMES})
 
     def scaled(self, delta: float) -> "Cell":
         """This cell with tau_in, tau_out and t_stim times `delta`. Its map stays the same."""
-        delta = as_positive("delta", delta)
-        return self.replace(**{name: delta * getattr(self, name) for name in FAST_TIMES})
+        return self.replace(delta=delta)
+
+
+def scale_cells(cells: Records, delta: ArrayLike) -> NDArray[np.object_]:
+    """`Cell.scaled` on records, in place. Returns why each `delta` is invalid, or ""."""
+    factor = np.broadcast_to(delta, len(cells))
+    with np.errstate(all="ignore"):
+        for name in FAST_TIMES:
+            cells[name] *= factor
+    return np.where((factor > 0) & (factor < np.inf), "", "delta must be positive and finite").astype(object)
 
 
 @inlined

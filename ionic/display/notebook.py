@@ -1,16 +1,10 @@
-"""Tables and figures as a notebook shows them."""
+"""Tables as a notebook shows them."""
 
-import functools
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from typing import Any
 
 _NO_MATHS = 'class="tex2jax_ignore mathjax_ignore"'  # or Jupyter reads dollar signs as mathematics
-_DPI = 240  # twice the size shown, for fine screens
 
 
 def html_table(head: Sequence[str], rows: Iterable[Sequence[str]], caption: str) -> str:
@@ -33,18 +27,3 @@ def html_sections(heading: str, tables: Mapping[str, Any]) -> str:
 
 def _row(tag: str, cells: Sequence[str]) -> str:
     return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-
-def showable(figure: "Figure") -> "Figure":
-    """`figure`, which now shows as the value of a notebook's cell even if pyplot was never used."""
-    vars(figure)["_repr_png_"] = functools.partial(_png, figure)
-    return figure
-
-
-def _png(figure: "Figure") -> tuple[bytes, dict[str, int]]:
-    from ionic.display.style import journal_style  # tables need no matplotlib
-
-    content = io.BytesIO()
-    with journal_style():
-        figure.savefig(content, format="png", dpi=_DPI)
-    return content.getvalue(), {"width": round(figure.get_figwidth() * _DPI / 2)}

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
-from ionic.display.notebook import showable
 from ionic.display.style import BLACK, GREY, ONE_COLUMN, TWO_COLUMNS, journal_style, new_figure, plain
 
 MOST_PANELS = 4
@@ -34,7 +33,7 @@ def beats_figure(columns: Mapping[str, NDArray[Any]], **style: Any) -> Figure:
         bottom.set(xlabel=f"time of the {clock} (s)", ylabel="DI before the beat (ms)")
         if top.get_legend_handles_labels()[0]:
             figure.legend(loc="outside upper center", ncols=2)
-    return showable(figure)
+    return figure
 
 
 def trace_figure(
@@ -53,4 +52,4 @@ def trace_figure(
             axes.set_ylabel(labels.get(name, plain(name)) + plain(unit))
         panels[-1].set_xlabel("time (ms)")
         figure.align_ylabels()
-    return showable(figure)
+    return figure

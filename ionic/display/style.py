@@ -1,8 +1,11 @@
 """The look that all figures share: journal widths, and colours that survive colour blindness."""
 
+import contextlib
+import functools
+import io
 import string
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
@@ -11,6 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 ONE_COLUMN, TWO_COLUMNS = 3.4, 7.0  # inches
+
+_DPI = 240  # in a notebook: twice the size shown, for fine screens
 
 # The palette of Okabe and Ito (2008).
 BLACK, GREY = "#000000", "#8C8C8C"
@@ -26,6 +31,8 @@ _MODELS = {
 }
 _AUTHORS = {name: name.title() for name in ("chialvo", "fox", "mitchell-schaeffer")}
 _OTHER_MODELS = ((PURPLE, "D"), (ORANGE, "v"), (SKY, "P"), (GREY, "*"), (YELLOW, "h"))
+
+_NAMING: ContextVar[tuple[Mapping[str, str], Mapping[str, str]]] = ContextVar("naming", default=({}, {}))
 
 _STYLE: Any = {
     "font.size": 8,
@@ -51,13 +58,34 @@ _STYLE: Any = {
 }
 
 
-def journal_style() -> AbstractContextManager[None]:
-    return matplotlib.rc_context(_STYLE)
+@contextlib.contextmanager
+def journal_style(labels: Mapping[str, str] = {}, units: Mapping[str, str] = {}) -> Iterator[None]:
+    """The look of our figures, in which models have these `labels` and parameters these `units`."""
+    outer_labels, outer_units = _NAMING.get()
+    token = _NAMING.set(({**outer_labels, **labels}, {**outer_units, **units}))
+    try:
+        with matplotlib.rc_context(_STYLE):
+            yield
+    finally:
+        _NAMING.reset(token)
+
+
+def stated_unit(name: str) -> str | None:
+    return _NAMING.get()[1].get(name)
 
 
 def new_figure(width: float = ONE_COLUMN, height: float = 2.6) -> Figure:
     """A figure that pyplot does not know of, so that drawing needs no screen and leaves nothing behind."""
-    return Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height), layout="constrained")
+    vars(figure)["_repr_png_"] = functools.partial(_png, figure)  # for a notebook that never used pyplot
+    return figure
+
+
+def _png(figure: Figure) -> tuple[bytes, dict[str, int]]:
+    content = io.BytesIO()
+    with journal_style():
+        figure.savefig(content, format="png", dpi=_DPI)
+    return content.getvalue(), {"width": round(figure.get_figwidth() * _DPI / 2)}
 
 
 def model_style(name: str, position: int = 0, **changes: Any) -> dict[str, Any]:
@@ -69,7 +97,8 @@ def model_style(name: str, position: int = 0, **changes: Any) -> dict[str, Any]:
         "linestyle": "-",
         "label": plain(f"{_AUTHORS.get(name, name)} map"),
     }
-    return {"markerfacecolor": "none"} | _MODELS.get(name, other) | changes
+    label = {"label": plain(labels[name])} if name in (labels := _NAMING.get()[0]) else {}
+    return {"markerfacecolor": "none"} | _MODELS.get(name, other) | label | changes
 
 
 def letter_panels(panels: Iterable[Axes]) -> None:

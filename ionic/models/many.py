@@ -11,9 +11,10 @@ from ionic.base.arrays import Floats, ReadOnly, frozen
 from ionic.base.errors import InputError
 from ionic.core.batch import Batch
 from ionic.core.beats import BeatTable
+from ionic.core.population import Population
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
-from ionic.models.model import Model, Population, beat_table, checked_state
+from ionic.models.model import Model, beat_table, checked_state
 from ionic.numerics.compiling import thread_count
 
 MAX_BEATS = 100_000_000  # about 5 GB

@@ -1,135 +1,167 @@
-"""The one interface of the ODE and the maps: a model takes a schedule and returns a beat table."""
+"""The one interface of all models: a model takes a schedule and returns a beat table."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+import re
+from collections.abc import Container, Mapping, Sequence
+from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ionic.base.arrays import Floats, Records, frozen
+from ionic.base.arrays import Floats, Records
 from ionic.base.errors import InputError, SimulationError, as_number
-from ionic.core.batch import Batch, batch_rows, empty_batch
+from ionic.core.batch import Batch, empty_batch
 from ionic.core.beats import BeatTable, Flag
+from ionic.core.dynamics import Dynamics
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
-from ionic.numerics.compiling import in_threads
+from ionic.core.trace import Trace
+from ionic.models.iteration import iterate
+from ionic.models.stepping import code_of, stepper
+from ionic.periodic.orbits import Orbit, find_orbit
 
-if TYPE_CHECKING:
-    from ionic.periodic.orbits import Orbit
-
-# A thread takes about this many beats at a time: little enough for Ctrl-C and for an even load.
-_BEATS_A_SHARE = 100_000
-_MEMBERS_A_SHARE = 64
-_SHARES_A_THREAD = 4
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,99}")
+# Results name tables and columns after models and state variables, beside these.
+_RESERVED = {"recording", "settings", "beats", "summary", "disagreements", "portrait", "exact", "stimulus"}
+_RESERVED |= {"onset", "apd", "di", "flag", "segment", "role"}
 
 
-class Model(ABC):
-    """A cell model that can be paced. It is immutable, and keeps nothing from one run to the next."""
+class Model(Dynamics):
+    """A cell that can be paced. It is immutable, and keeps nothing from one run to the next.
 
-    name: ClassVar[str]
-    state_names: ClassVar[tuple[str, ...]]
-    rest: ClassVar[tuple[float, ...]]
-    # The position in the state of the variable that says how far the cell has recovered.
-    recovery: ClassVar[int]
+    A model of your own is a frozen dataclass that inherits from this one. It has a `name` for tables and
+    files, a `label` for figures, its `states`, a field for each `parameter`, and the method `step`. With
+    those it runs in every job. The other methods have defaults, which a faster model overrides.
 
-    @abstractmethod
-    def as_dict(self) -> dict[str, Any]:
-        """Every parameter and setting that the results depend on, by name."""
+    Examples
+    --------
+    >>> import dataclasses, math
+    >>> from ionic import Model, Schedule, State, parameter
+    >>> @dataclasses.dataclass(frozen=True)
+    ... class Saturating(Model):
+    ...     name = "saturating"
+    ...     label = "saturating map"
+    ...     states = (State("elapsed", rest=math.inf, unit="ms"),)
+    ...     longest: float = parameter(300.0, unit="ms", above=0)
+    ...     tau: float = parameter(100.0, unit="ms", above=0)
+    ...
+    ...     def step(self, state, interval):
+    ...         (di,) = state
+    ...         if di <= 0:
+    ...             return None, (di + interval,)
+    ...         apd = self.longest * (1 - math.exp(-di / self.tau))
+    ...         return apd, (interval - apd,)
+    >>> Saturating().pace(Schedule.periodic(400, 3)).apd.round(1).tolist()
+    [300.0, 189.6, 263.4]
+    """
+
+    label: str = ""
+    # The tightest and the loosest tolerance in ms of APD, if the model is solved to one.
+    tolerance_range: ClassVar[tuple[float, float] | None] = None
+    # The variables of a state that is given to a job, where they are not the model's own.
+    start_names: ClassVar[tuple[str, ...] | None] = None
+
+    def step(self, state: tuple[float, ...], interval: float) -> tuple[float | None, Sequence[float]]:
+        """Answer one stimulus.
+
+        Parameters
+        ----------
+        state
+            The state at the stimulus, in the order of `states`.
+        interval
+            The ms until the next stimulus.
+
+        Returns
+        -------
+        The APD in ms, or None if the stimulus starts no beat; and the state at the next stimulus.
+        """
+        raise InputError(f"the {self.name} model has no method step(state, interval) to call")
 
     def pace(self, schedule: Schedule, state: Sequence[float] | None = None) -> BeatTable:
-        """The response to each stimulus, from `state` (in the order of `state_names`) or from rest."""
+        """Stimulate the model.
+
+        Parameters
+        ----------
+        schedule
+            When the stimuli come.
+        state
+            Where to start, in the order of `state_names`, such as another run's `final_state`. By default
+            the model starts at rest.
+
+        Returns
+        -------
+        A beat table with a row for each stimulus, in ms. A run that fails raises SimulationError.
+        """
         if not isinstance(schedule, Schedule):
             raise InputError("pace takes a Schedule, such as Schedule.periodic(1000, 10)")
-        batch = empty_batch(1, len(schedule), len(self.rest))
+        batch = empty_batch(1, len(schedule), len(self.states))
         batch.states[0, 0] = checked_state(self, state)
         self.run_one(schedule.intervals[None], batch)
         raise_on_failure(self, schedule, batch)
         return beat_table(self, schedule, batch, 0)
 
-    def orbit(self, bcl: float) -> "Orbit":
-        """The 1:1 orbit at `bcl`, stable or not. Raises SimulationError if there is none."""
-        from ionic.periodic.orbits import find_orbit  # which builds on this module
-
+    def orbit(self, bcl: float) -> Orbit:
+        """The 1:1 orbit, stable or not, with a stimulus every `bcl` ms. SimulationError if there is none."""
         return find_orbit(self, bcl)
 
-    def family(self) -> Hashable:
-        """What models must share to run together: everything that is not in their records."""
-        return type(self)
+    def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
+        """Like `pace` on the `schedule` from `state`, with samples every `dt` ms. Maps have no trace."""
+        raise InputError(f"the {self.name} map has no trace, only beats; use the ode model")
 
-    def precise(self) -> "Model":
-        """The same equations, solved closely enough for finite differences."""
-        return self
+    def named(self, name: str, label: str = "") -> Self:
+        """A copy with another `name` and `label`, so that two models of one kind can share a result."""
+        return self._with(name=checked_name(name), label=label or name)
 
-    @abstractmethod
-    def records(self) -> Records:
-        """This model's parameters as a record array of one row."""
+    def solved_to(self, tolerance: float) -> Self:
+        """A copy whose APDs are within `tolerance` ms. A model that needs no solver is returned as it is."""
+        return self._with(tolerance=tolerance) if self.tolerance_range else self
 
-    @abstractmethod
-    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
-        """Fill `batch`, from the states in batch.states[:, 0].
+    @property
+    def settable(self) -> tuple[str, ...]:
+        """The names that `replace` and the axes of a sweep take."""
+        return tuple(self.parameters)
 
-        `intervals` is read-only, with a row for each record or one row for all. No member's result may
-        depend on the others, even in the last bit.
+    def fingerprint(self) -> str:
+        """Text that changes when the equations or their values do, by which a resumed sweep knows them."""
+        return repr((type(self).__name__, self.as_dict(), self.states, code_of(self.step)))
+
+    def state_like(self, values: Mapping[str, float]) -> tuple[float, ...]:
+        """The state that stands for another model's, whose `values` are given by name."""
+        if tuple(values) != self.state_names:
+            raise InputError(
+                f"the {self.name} model cannot start from {', '.join(values)}, for its state is "
+                f"{', '.join(self.state_names)}; leave the state out"
+            )
+        return tuple(values.values())
+
+    def states_along(self, beats: BeatTable, elapsed: Floats) -> Floats | None:
+        """The state at each stimulus had the model given these `beats`, or None if they do not tell it.
+
+        `elapsed` is the ms from the end of the last beat to each stimulus.
         """
+        known = {**beats.states, "elapsed": elapsed}
+        if known.keys() >= set(self.state_names):
+            return np.column_stack([known[name] for name in self.state_names])
+        return None
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        """Fill `batch` for each of the `records` on its row of `intervals`, by calling `step`."""
+        iterate(stepper(self), records, intervals, batch)
 
     def run_one(self, intervals: Floats, batch: Batch) -> None:
-        """`_run` for this model's own parameters, where a model has a faster way."""
+        """Fill `batch` for this model alone on its one row of `intervals`, where that can be faster."""
         self.run(self.records(), intervals, batch)
 
-    @abstractmethod
-    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
-        """States near a 1:1 orbit, a row a record, as `recovery` goes from 0 (none) to 1 (full)."""
 
-    @abstractmethod
-    def check_state(self, state: tuple[float, ...]) -> None:
-        """Raise InputError for a state that the model cannot be in."""
+def name_from(text: str) -> str:
+    """A model's name that is as like `text`, such as a file's stem, as names may be."""
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", text)[:90]
+    return name if _NAME.fullmatch(name) and name not in _RESERVED else f"model_{name}"
 
 
-class Population:
-    """One model's equations for many parameter sets, which its maker has checked."""
-
-    def __init__(self, model: Model, records: Records | None = None, threads: int = 1) -> None:
-        self.model = model
-        self.records = model.records() if records is None else records
-        self.threads = threads
-        self.recovery = model.recovery
-
-    def __len__(self) -> int:
-        return len(self.records)
-
-    def take(self, rows: ArrayLike) -> "Population":
-        """The members at `rows`, which may repeat."""
-        return Population(self.model, self.records[rows], self.threads)
-
-    def copies(self, count: int) -> "Population":
-        """`count` members that are all the first."""
-        return self.take(np.zeros(count, int))
-
-    def precise(self) -> "Population":
-        return Population(self.model.precise(), self.records, self.threads)
-
-    def orbit_guess(self, bcl: Floats, recovery: Floats) -> Floats:
-        return self.model.orbit_guess(self.records, bcl, recovery)
-
-    def run(self, intervals: ArrayLike, states: ArrayLike | None = None) -> Batch:
-        """Pace every member. `intervals` and `states` have a row for each member, or are one row for all."""
-        table = frozen(np.ascontiguousarray(np.atleast_2d(intervals), dtype=np.float64))
-        if len(table) not in (1, len(self)):
-            raise InputError(f"{len(table)} rows of intervals do not fit {len(self)} members")
-        batch = empty_batch(len(self), table.shape[1], len(self.model.rest))
-        batch.states[:, 0] = self.model.rest if states is None else states
-
-        def run_share(rows: slice) -> None:
-            self.model.run(
-                self.records[rows], table if len(table) == 1 else table[rows], batch_rows(batch, rows)
-            )
-
-        shares = 1 if self.threads == 1 else _SHARES_A_THREAD * self.threads
-        members = min(_BEATS_A_SHARE // table.shape[1], -(-len(self) // shares))
-        share = max(-(-members // _MEMBERS_A_SHARE), 1) * _MEMBERS_A_SHARE
-        in_threads(run_share, len(self), share, self.threads)
-        return batch
+def checked_name(name: str, taken: Container[str] = ()) -> str:
+    """The name of a model, which stands in the names of tables, columns and files."""
+    if not isinstance(name, str) or not _NAME.fullmatch(name) or name in _RESERVED or name in taken:
+        raise InputError(f"{name!r} cannot be a name here; use another of letters, digits, - and _")
+    return name
 
 
 def checked_state(model: Model, state: Sequence[float] | None) -> tuple[float, ...]:
@@ -140,7 +172,11 @@ def checked_state(model: Model, state: Sequence[float] | None) -> tuple[float, .
             f"a state of the {model.name} model is {', '.join(model.state_names)}; got {state!r}"
         )
     values = tuple(as_number(name, value) for name, value in zip(model.state_names, state, strict=True))
-    model.check_state(values)
+    for own, value in zip(model.states, values, strict=True):
+        if not (own.low <= value <= own.high or value == own.rest):
+            raise InputError(
+                f"the state's {own.name} must be from {own.low:g} to {own.high:g}, not {value:g}"
+            )
     return values
 
 
@@ -169,10 +205,6 @@ def beat_table(model: Model, schedule: Schedule, batch: Batch, member: int) -> B
         flag=batch.flag[member],
         states={name: states[:-1, index] for index, name in enumerate(model.state_names)},
         final_state=tuple(states[-1].tolist()),
+        units={state.name: state.unit for state in model.states},
+        duration=schedule.duration,
     )
-
-
-def require_state(name: str, value: float, low: float, high: float) -> None:
-    """For `_check_state`: the state variable `name` lies from `low` to `high`."""
-    if not low <= value <= high:
-        raise InputError(f"the state's {name} must be from {low:g} to {high:g}, not {value:g}")

@@ -39,7 +39,7 @@ def kernel(function: Function) -> Function:
     if is_jitted(compiled):
         # numba raises RuntimeError where it has no folder to write to; then every run compiles.
         with contextlib.suppress(RuntimeError):
-            compiled._cache = _Cache(function)
+            compiled._cache = _Cache(function)  # noqa: SLF001
     return cast(Function, compiled)
 
 

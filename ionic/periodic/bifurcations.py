@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
+from ionic.core.population import Population
 from ionic.core.status import Status
-from ionic.models.model import Population
 from ionic.numerics.edges import first_loss
 from ionic.periodic.orbits import find_orbits
 from ionic.periodic.rhythms import Rhythm

@@ -1,5 +1,6 @@
 """1:1 orbits of any model, stable or not, solved for directly. docs/steady.md describes the method."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,23 +10,35 @@ from numpy.typing import ArrayLike, NDArray
 from ionic.base.arrays import Floats
 from ionic.base.errors import SimulationError, as_positive
 from ionic.core.beats import Flag
+from ionic.core.dynamics import Dynamics
+from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL, Schedule
 from ionic.core.status import Status
-from ionic.models.model import Model, Population
 from ionic.periodic.shooting import solve_cycles
 
 # Enough to halve the bracket down to rounding, which the paper's G needs near its logarithmic end.
 _MAX_TRIALS = 80
 # The search hands over to Newton's method once a beat changes the recovery by less than this fraction.
 _HANDOVER = 1e-4
+# The intervals, in BCLs, that lead a model gently to its orbit.
+_APPROACH = np.r_[np.geomspace(4, 1, 48), np.ones(16)]
 
 
 @dataclass(frozen=True)
 class Orbit:
     """The beat that repeats itself at every stimulus. Times are in ms.
 
-    `state` is the state at the stimulus. `multipliers` are the eigenvalues of the map from one stimulus to
-    the next (for the ODE, its Floquet multipliers) by falling modulus; real ones are floats.
+    Parameters
+    ----------
+    bcl, apd, di
+        The time between stimuli, the length of the beat, and the rest before it.
+    state
+        The model's state at the stimulus.
+    multipliers
+        The eigenvalues of the map from one stimulus to the next (for ODEs, the Floquet multipliers), by
+        falling modulus. Real ones are floats.
+    stable
+        Whether pacing stays on the orbit, which it does if no multiplier's modulus is above 1.
     """
 
     bcl: float
@@ -48,7 +61,7 @@ class Orbits(NamedTuple):
     simulated: NDArray[np.int64]  # (n,): how many beats the search took
 
 
-def find_orbit(model: Model, bcl: float) -> Orbit:
+def find_orbit(model: Dynamics, bcl: float) -> Orbit:
     """What `Model.orbit` returns."""
     bcl = float(Schedule([as_positive("bcl", bcl)]).intervals[0])
     orbits = find_orbits(Population(model), bcl)
@@ -60,12 +73,19 @@ def find_orbit(model: Model, bcl: float) -> Orbit:
     return Orbit(bcl, float(orbits.apd[0]), float(orbits.di[0]), state, multipliers, bool(orbits.stable[0]))
 
 
+def stable_orbit(model: Dynamics, bcl: float) -> Orbit | None:
+    with contextlib.suppress(SimulationError):
+        if (orbit := find_orbit(model, bcl)).stable:
+            return orbit
+    return None
+
+
 def find_orbits(population: Population, bcl: ArrayLike) -> Orbits:
     """The 1:1 orbit of each member at its own `bcl`, or at one for all."""
     bcl = np.broadcast_to(np.asarray(bcl, dtype=float), len(population))
     population = population.precise()
     with np.errstate(all="ignore"):
-        search = _search(population, bcl)
+        search = (_approach if population.recovery is None else _search)(population, bcl)
         rows = np.flatnonzero(np.isfinite(search.state).all(axis=1))
         flags = np.full((len(rows), 1), Flag.BEAT, np.int8)
         found = solve_cycles(
@@ -94,6 +114,20 @@ class _Search(NamedTuple):
     steepness: Floats
     status: NDArray[np.int8]  # what to say if Newton's method finds no orbit from there
     simulated: NDArray[np.int64]
+
+
+def _approach(population: Population, bcl: Floats) -> _Search:
+    """For a model without a guess: pace ever faster, and start between the last two beats that followed."""
+    n = len(population)
+    rows = np.flatnonzero((bcl > 0) & (bcl <= MAX_INTERVAL))
+    state, status = np.full((n, len(population.model.rest)), np.nan), np.full(n, Status.INVALID, np.int8)
+    batch = population.take(rows).run(np.minimum(bcl[rows, None] * _APPROACH, MAX_INTERVAL))
+    followed = np.cumprod(batch.flag[:, 1:] == Flag.BEAT, axis=1).sum(axis=1)
+    last = np.maximum(followed[:, None] + np.array([0, 1]), 1)
+    state[rows] = batch.states[np.arange(len(rows))[:, None], last].mean(axis=1)
+    lost = np.where(followed == len(_APPROACH) - 1, Status.NOT_CONVERGED, Status.NO_ORBIT)
+    status[rows] = np.where(batch.status == Status.OK, lost, batch.status)
+    return _Search(state, np.ones(n), status, np.full(n, len(_APPROACH)))
 
 
 def _search(population: Population, bcl: Floats) -> _Search:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from ionic.base.arrays import Floats
 from ionic.core.batch import Batch
 from ionic.core.beats import Flag
+from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.status import Status
-from ionic.models.model import Population
 from ionic.periodic.rhythms import (
     MAX_PERIOD,
     RESOLUTION,

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
 from ionic.core.beats import Flag
+from ionic.core.population import Population
 from ionic.core.status import Status
-from ionic.models.model import Population
 
 Rows: TypeAlias = NDArray[np.intp]
 
@@ -48,7 +48,8 @@ def solve_cycles(
     state = start.copy()
     value, valid = strobe(rows, state)
     probe = _PROBE * strobe.scale(state)
-    probe[:, population.recovery] /= steepness
+    if population.recovery is not None:
+        probe[:, population.recovery] /= steepness
     jacobian = np.full((len(state), value.shape[1], size), np.nan)
     solved = np.zeros(len(state), bool)
     rows = rows[valid]
@@ -103,9 +104,8 @@ class _Strobe:
         return value, (batch.flag == self.flags[rows]).all(axis=1) & np.isfinite(value).all(axis=1)
 
     def scale(self, states: Floats) -> Floats:
-        """The size of each variable. The recovery is never 0 at a beat; the others may be."""
-        floor = np.where(np.arange(states.shape[1]) == self.population.recovery, 1e-3, 1.0)
-        return np.maximum(np.abs(states), floor)
+        """The size of each variable."""
+        return np.maximum(np.abs(states), [own.scale for own in self.population.model.states])
 
 
 def _differences(

@@ -1,15 +1,14 @@
 """What the earlier maps and a user's own have in common: each beat follows from the rest before it."""
 
 import math
-import sys
-from typing import ClassVar
-
-import numpy as np
 
 from ionic.base.arrays import Floats, Records
+from ionic.core.dynamics import State
 from ionic.models.iteration import SKIPPED
-from ionic.models.model import Model, require_state
+from ionic.models.model import Model
 from ionic.numerics.compiling import inlined
+
+ELAPSED = State("elapsed", math.inf, "ms", scale=1e-3)
 
 
 class DiastolicMap(Model):
@@ -18,19 +17,11 @@ class DiastolicMap(Model):
     A stimulus is skipped during a beat, and where the map gives no positive APD.
     """
 
-    state_names: ClassVar[tuple[str, ...]] = ("elapsed",)
-    rest: ClassVar[tuple[float, ...]] = (math.inf,)
-    recovery: ClassVar[int] = 0
-
-    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
-        """The rest of the state at each stimulus, had the map given these APDs (NaN for none) from rest."""
-        return np.empty((len(apd), 0))
+    states: tuple[State, ...] = (ELAPSED,)
+    recovery = 0
 
     def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         return (recovery * bcl)[:, None]
-
-    def check_state(self, state: tuple[float, ...]) -> None:
-        require_state("elapsed", state[0], -sys.float_info.max, math.inf)
 
 
 @inlined

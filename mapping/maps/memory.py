@@ -2,47 +2,41 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from ionic.base.arrays import Floats, Records
 from ionic.core.batch import Batch
-from ionic.core.parameters import Parameters, Rule, non_negative, positive, to_records
+from ionic.core.beats import BeatTable
+from ionic.core.dynamics import State
+from ionic.core.parameters import (
+    parameter,
+    time_constant,
+)
 from ionic.models.iteration import iterate
-from ionic.models.model import require_state
 from ionic.numerics.compiling import inlined, kernel
-from mapping.maps.diastolic import DiastolicMap, respond
-
-_MEMORY_RULES = (*positive("tau"), Rule("alpha", "from 0 to 1", lambda x: (x >= 0) & (x <= 1)))
+from mapping.maps.diastolic import ELAPSED, DiastolicMap, respond
 
 
-class _MemoryMap(Parameters, DiastolicMap):
+class _MemoryMap(DiastolicMap):
     """A = (1 - alpha M) f(D). M relaxes to 1 during a beat and to 0 at rest, with the time constant tau.
 
     The state is `elapsed` and `memory`: M at the stimulus or, during a beat, at the end of that beat.
     """
 
-    state_names: ClassVar[tuple[str, ...]] = ("elapsed", "memory")
-    rest: ClassVar[tuple[float, ...]] = (math.inf, 0.0)
+    states = (ELAPSED, State("memory", 0.0, low=0, high=1))
 
-    def records(self) -> Records:
-        return to_records(self)
-
-    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
+    def states_along(self, beats: BeatTable, elapsed: Floats) -> Floats:
+        apd = beats.apd
         memory, at_end = np.empty((len(apd), 1)), 0.0
         for row, (rest, own) in enumerate(zip(elapsed.tolist(), apd.tolist(), strict=True)):
             memory[row] = now = _faded(self, at_end, rest)
             at_end = _built_up(self, now, own) if own > 0 else at_end
-        return memory
+        return np.column_stack([elapsed, memory])
 
     def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         di, tau = recovery * bcl, records.tau
         return np.column_stack([di, np.exp(-di / tau) * np.expm1((di - bcl) / tau) / np.expm1(-bcl / tau)])
-
-    def check_state(self, state: tuple[float, ...]) -> None:
-        super().check_state(state)
-        require_state("memory", state[1], 0, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,16 +44,25 @@ class ChialvoMap(_MemoryMap):
     """A = (1 - alpha M)(k1 - k2 exp(-D/tau_di)), after Chialvo, Michaels and Jalife (1990). Times are in ms.
 
     The memory follows M' = (1 - (1 - M) exp(-A/tau)) exp(-D/tau).
+
+    Parameters
+    ----------
+    k1, k2, tau_di
+        The APD after a long rest, what it lacks at a DI of 0, and its time constant, all in ms.
+    tau
+        The time constant of the memory, in ms.
+    alpha
+        The share of the APD that a full memory takes away.
     """
 
-    k1: float
-    k2: float
-    tau_di: float
-    tau: float
-    alpha: float
+    k1: float = time_constant()
+    k2: float = parameter(unit="ms", at_least=0)
+    tau_di: float = time_constant()
+    tau: float = time_constant()
+    alpha: float = parameter(at_least=0, at_most=1)
 
-    name: ClassVar[str] = "chialvo"
-    _rules: ClassVar[tuple[Rule, ...]] = (*positive("k1", "tau_di"), *non_negative("k2"), *_MEMORY_RULES)
+    name = "chialvo"
+    label = "Chialvo map"
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run_chialvo(records, intervals, batch)
@@ -70,22 +73,28 @@ class FoxMap(_MemoryMap):
     """A = (1 - alpha M)(k1 + k2/(1 + exp(-(D - di_half)/tau_di))), of Fox, Bodenschatz and Gilmour (2002).
 
     The memory follows M' = (1 - (1 - M) exp(-A/tau)) exp(-D/tau). Times are in ms.
+
+    Parameters
+    ----------
+    k1, k2
+        The shortest APD, and what a long rest adds to it, in ms.
+    di_half, tau_di
+        The DI at which half of that is added, and the width of the rise, in ms.
+    tau
+        The time constant of the memory, in ms.
+    alpha
+        The share of the APD that a full memory takes away.
     """
 
-    k1: float = 88.0
-    k2: float = 122.0
-    di_half: float = 40.0
-    tau_di: float = 28.0
-    tau: float = 180.0
-    alpha: float = 0.2
+    k1: float = parameter(88.0, unit="ms", at_least=0)
+    k2: float = parameter(122.0, unit="ms", at_least=0)
+    di_half: float = parameter(40.0, unit="ms")
+    tau_di: float = time_constant(28.0)
+    tau: float = time_constant(180.0)
+    alpha: float = parameter(0.2, at_least=0, at_most=1)
 
-    name: ClassVar[str] = "fox"
-    _rules: ClassVar[tuple[Rule, ...]] = (
-        *positive("tau_di"),
-        *non_negative("k1", "k2"),
-        Rule("di_half", "finite", np.isfinite),
-        *_MEMORY_RULES,
-    )
+    name = "fox"
+    label = "Fox map"
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run_fox(records, intervals, batch)

@@ -2,89 +2,101 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from ionic.base.arrays import Floats, Records
 from ionic.core.batch import Batch
-from ionic.core.parameters import Parameters, Rule, non_negative, positive, to_records
+from ionic.core.beats import BeatTable
+from ionic.core.dynamics import State
+from ionic.core.parameters import (
+    parameter,
+    time_constant,
+)
 from ionic.models.iteration import iterate
-from ionic.models.model import require_state
 from ionic.numerics.compiling import inlined, kernel
-from mapping.maps.diastolic import DiastolicMap, respond
+from mapping.maps.diastolic import ELAPSED, DiastolicMap, respond
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExponentialMap(Parameters, DiastolicMap):
-    """A = k1 - k2 exp(-D/tau), the usual form of the map of Nolasco and Dahlen (1968). All are in ms."""
+class ExponentialMap(DiastolicMap):
+    """A = k1 - k2 exp(-D/tau), the usual form of the map of Nolasco and Dahlen (1968). All are in ms.
 
-    k1: float
-    k2: float
-    tau: float
+    Parameters
+    ----------
+    k1
+        The APD after a long rest, in ms.
+    k2
+        How much shorter it is at a DI of 0, in ms.
+    tau
+        The time constant of the recovery, in ms.
+    """
 
-    name: ClassVar[str] = "exponential"
-    _rules: ClassVar[tuple[Rule, ...]] = (*positive("k1", "tau"), *non_negative("k2"))
+    k1: float = time_constant()
+    k2: float = parameter(unit="ms", at_least=0)
+    tau: float = time_constant()
 
-    def records(self) -> Records:
-        return to_records(self)
+    name = "exponential"
+    label = "exponential map"
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run_exponential(records, intervals, batch)
 
 
 @dataclass(frozen=True, kw_only=True)
-class MitchellSchaefferMap(Parameters, DiastolicMap):
-    """A = tau_close ln(h/h_min) with h = 1 - (1 - h_min) exp(-D/tau_open): Mitchell and Schaeffer (2003)."""
+class MitchellSchaefferMap(DiastolicMap):
+    """A = tau_close ln(h/h_min) with h = 1 - (1 - h_min) exp(-D/tau_open): Mitchell and Schaeffer (2003).
 
-    tau_close: float
-    tau_open: float
-    h_min: float
+    Parameters
+    ----------
+    tau_close, tau_open
+        The time constants with which the gate closes and opens, in ms.
+    h_min
+        The gate at which a beat ends.
+    """
 
-    name: ClassVar[str] = "mitchell-schaeffer"
-    _rules: ClassVar[tuple[Rule, ...]] = (
-        *positive("tau_close", "tau_open"),
-        Rule("h_min", "between 0 and 1", lambda x: (x > 0) & (x < 1)),
-    )
+    tau_close: float = time_constant()
+    tau_open: float = time_constant()
+    h_min: float = parameter(above=0, below=1)
 
-    def records(self) -> Records:
-        return to_records(self)
+    name = "mitchell-schaeffer"
+    label = "Mitchell-Schaeffer map"
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run_mitchell_schaeffer(records, intervals, batch)
 
 
 @dataclass(frozen=True, kw_only=True)
-class HyperbolicMap(Parameters, DiastolicMap):
+class HyperbolicMap(DiastolicMap):
     """A = a_max B/(B + bcl_half), the steady-state curve of Elharrar and Surawicz (1983). Times are in ms.
 
     They give no dynamics. Here B is `cycle`, the time since the last beat began, so every beat is on it.
+
+    Parameters
+    ----------
+    a_max
+        The APD at slow pacing, in ms.
+    bcl_half
+        The BCL at which the APD is half of that, in ms.
     """
 
-    a_max: float
-    bcl_half: float
+    a_max: float = time_constant()
+    bcl_half: float = parameter(unit="ms", at_least=0)
 
-    name: ClassVar[str] = "hyperbolic"
-    state_names: ClassVar[tuple[str, ...]] = ("elapsed", "cycle")
-    rest: ClassVar[tuple[float, ...]] = (math.inf, math.inf)
-    _rules: ClassVar[tuple[Rule, ...]] = (*positive("a_max"), *non_negative("bcl_half"))
-
-    def records(self) -> Records:
-        return to_records(self)
+    name = "hyperbolic"
+    label = "hyperbolic map"
+    states = (ELAPSED, State("cycle", math.inf, "ms", low=0))
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run_hyperbolic(records, intervals, batch)
 
-    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
+    def states_along(self, beats: BeatTable, elapsed: Floats) -> Floats:
+        apd = beats.apd
         last_beat = np.maximum.accumulate(np.where(apd > 0, np.arange(len(apd)), 0))
-        return (elapsed + np.nan_to_num(np.r_[0.0, apd[last_beat[:-1]]]))[:, None]
+        return np.column_stack([elapsed, elapsed + np.nan_to_num(np.r_[0.0, apd[last_beat[:-1]]])])
 
     def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         return np.column_stack([recovery * bcl, bcl])
-
-    def check_state(self, state: tuple[float, ...]) -> None:
-        super().check_state(state)
-        require_state("cycle", state[1], 0, math.inf)
 
 
 @inlined

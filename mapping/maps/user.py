@@ -4,7 +4,6 @@ import contextlib
 import inspect
 import math
 import numbers
-import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -14,15 +13,15 @@ import numpy as np
 from ionic.base.arrays import Floats, Records
 from ionic.base.errors import InputError, as_number
 from ionic.core.batch import Batch
+from ionic.core.beats import BeatTable
+from ionic.core.dynamics import State
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.models.iteration import iterate
-from mapping.maps.diastolic import DiastolicMap, respond
+from ionic.models.model import checked_name
+from ionic.models.stepping import code_of
+from mapping.maps.diastolic import ELAPSED, DiastolicMap, respond
 
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
-# Results name tables and columns after models and state variables, beside these.
-_TAKEN = {"ode", "paper", "limit", "corrected", "recording", "settings", "beats", "summary", "disagreements"}
-_TAKEN |= {"portrait", "exact", "stimulus", "onset", "apd", "di", "flag", "segment", "role", "function"}
-_TAKEN |= {"elapsed", "last_apd"}
+_TAKEN = {"ode", "paper", "limit", "corrected", "function", "elapsed", "last_apd"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +31,40 @@ class UserMap(DiastolicMap):
     `apd` is that of the last beat, and `di` the rest since. With `memory`, which names further variables and
     their values at rest, it is `function(di, apd, *memory)` and returns `(next_apd, *next_memory)`.
     None, or an APD that is not positive, skips the stimulus. The first beat sees di = 1e9 and apd = 0.
+
+    Parameters
+    ----------
+    function
+        The map. It must depend on its arguments alone.
+    memory
+        The further variables by name, with their values at rest.
+    name
+        What tables and figures call it.
+
+    Examples
+    --------
+    >>> from mapping import UserMap
+    >>> round(UserMap(lambda di: 300 * di / (di + 100)).orbit(500).apd, 1)
+    220.9
     """
 
     function: Callable[..., Any]
     _: KW_ONLY
     memory: Mapping[str, float] = field(default_factory=dict)
-    name: str = "user"  # type: ignore[misc]
+    name: str = "user"
 
     def __post_init__(self) -> None:
         if not callable(self.function) or not isinstance(self.memory, Mapping):
             raise InputError("UserMap takes a function and, if it has memory, a dict such as memory={'m': 0}")
         for name in (self.name, *self.memory):
-            if not isinstance(name, str) or not _NAME.fullmatch(name) or name in _TAKEN:
-                raise InputError(f"{name!r} cannot be a name here; use another of letters, digits, - and _")
+            checked_name(name, _TAKEN)
         memory = {name: as_number(name, value) for name, value in self.memory.items()}
         if not all(map(math.isfinite, memory.values())):
             raise InputError(f"the memory at rest must be finite, not {memory}")
         # The rest before the first beat is finite, so that di/(di + k) has a value.
-        state = {"elapsed": MAX_INTERVAL}
+        state = [ELAPSED._replace(rest=MAX_INTERVAL)]
         if memory or not _accepts(self.function, 1):
-            state |= {"last_apd": 0.0, **memory}
+            state += [State("last_apd", 0.0, "ms"), *(State(name, rest) for name, rest in memory.items())]
         if not _accepts(self.function, len(state)):
             arguments = ", ".join(["di", "apd", *memory]) if memory else "di) or (di, apd"
             raise InputError(
@@ -59,11 +72,14 @@ class UserMap(DiastolicMap):
                 "name any further variables in memory"
             )
         object.__setattr__(self, "memory", memory)
-        object.__setattr__(self, "state_names", tuple(state))
-        object.__setattr__(self, "rest", tuple(state.values()))
+        object.__setattr__(self, "states", tuple(state))
+        object.__setattr__(self, "label", self.label or f"{self.name} map")
 
     def as_dict(self) -> dict[str, Any]:
         return {"function": getattr(self.function, "__name__", type(self.function).__name__), **self.memory}
+
+    def fingerprint(self) -> str:
+        return repr((self.as_dict(), code_of(self.function)))
 
     def _next(self, state: Sequence[float]) -> list[float] | None:
         """The function's APD and memory for `state`, checked; None if it skips the stimulus."""
@@ -103,20 +119,17 @@ class UserMap(DiastolicMap):
     def family(self) -> Hashable:
         return id(self.function), tuple(self.memory.items())
 
-    def records(self) -> Records:
-        return np.zeros(1)  # the function holds its own parameters
-
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         iterate(self._step, records, intervals, batch)
 
-    def _memory_along(self, elapsed: Floats, apd: Floats) -> Floats:
+    def states_along(self, beats: BeatTable, elapsed: Floats) -> Floats:
         if len(self.rest) == 1:
-            return super()._memory_along(elapsed, apd)
+            return elapsed[:, None]
         rows = [list(self.rest[1:])]
-        for di, own in zip(elapsed[:-1].tolist(), apd[:-1].tolist(), strict=True):
+        for di, own in zip(elapsed[:-1].tolist(), beats.apd[:-1].tolist(), strict=True):
             values = (self._next([max(di, 0.0), *rows[-1]]) if own > 0 else None) or rows[-1]
             rows.append([own, *values[1:]] if own > 0 else values)
-        return np.array(rows)
+        return np.column_stack([elapsed, rows])
 
     def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         beats = zip((recovery * bcl).tolist(), ((1 - recovery) * bcl).tolist(), strict=True)
@@ -138,10 +151,6 @@ class UserMap(DiastolicMap):
             found = root(change, memory)
             memory = found.x if np.isfinite(found.fun).all() else memory
         return memory.tolist()
-
-    def check_state(self, state: tuple[float, ...]) -> None:
-        if not all(map(math.isfinite, state)):
-            raise InputError(f"a state of the {self.name} map must be finite, not {state}")
 
 
 def _accepts(function: Callable[..., Any], count: int) -> bool:

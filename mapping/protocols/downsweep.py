@@ -1,6 +1,5 @@
 """The perturbed downsweep of Kalb et al. (2004), run on any model. docs/protocols.md describes it."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ from ionic.core.schedule import MAX_BCLS, MAX_INTERVAL, Schedule
 from ionic.core.status import Status
 from ionic.models.model import Model
 from ionic.periodic.bifurcations import SHORTEST_BCL
-from ionic.periodic.orbits import Orbit
+from ionic.periodic.orbits import stable_orbit
 from mapping.protocols.analysis import ALTERNANS_MS, alternates
 from mapping.protocols.segments import MIN_BEATS
 
@@ -128,7 +127,7 @@ def run_downsweep(model: Model, protocol: Downsweep) -> Swept | None:
     first = from_rest = _stage(
         model, protocol, protocol.start, model.rest, protocol.perturbation, protocol.lead_in
     )
-    if first is None and (orbit := _stable_orbit(model, protocol.start)):
+    if first is None and (orbit := stable_orbit(model, protocol.start)):
         first = _stage(model, protocol, protocol.start, orbit.state, protocol.perturbation)
     if first is None:
         return None
@@ -190,7 +189,7 @@ def _stage(
         return None
     state, di = transient.final_state, math.nan
     if protocol.steady_state:
-        if not (orbit := _stable_orbit(model, bcl)):
+        if not (orbit := stable_orbit(model, bcl)):
             return None
         state, di = orbit.state, orbit.di
     steady, recovery = [bcl] * (protocol.steady_beats - 1), [bcl] * protocol.recovery_beats
@@ -211,16 +210,8 @@ def _hold(duration: float, bcl: float) -> list[float]:
 
 
 def _run(model: Model, intervals: list[float], state: Sequence[float]) -> BeatTable:
-    schedule = Schedule(intervals)
-    return replace(model.pace(schedule, state), duration=schedule.duration)
+    return model.pace(Schedule(intervals), state)
 
 
 def _whole(beats: BeatTable) -> bool:
     return bool((beats.flag == Flag.BEAT).all())
-
-
-def _stable_orbit(model: Model, bcl: float) -> Orbit | None:
-    with contextlib.suppress(SimulationError):
-        if (orbit := model.orbit(bcl)).stable:
-            return orbit
-    return None

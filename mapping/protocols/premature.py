@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
+from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL
-from ionic.models.model import Population
 from ionic.numerics.edges import first_loss
 from mapping.protocols.slopes import Response, respond_to_s2
 

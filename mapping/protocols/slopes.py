@@ -7,11 +7,11 @@ import numpy as np
 from ionic.base.arrays import Floats
 from ionic.base.errors import SimulationError
 from ionic.core.beats import Flag
+from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.status import Status
-from ionic.models.model import Model, Population
+from ionic.models.model import Model
 from ionic.periodic.orbits import Orbits, find_orbits
-from mapping.maps.paper import PaperMap
 
 # Half the width of a central difference, as a fraction of the BCL (for S_dyn) and of the DI (for S12).
 _PROBE = 2e-4
@@ -34,18 +34,20 @@ def copies(model: Model, count: int) -> Population:
 
 
 def steady_slopes(model: Model, bcl: Floats) -> Slopes:
-    """In closed form for the paper's map, and by narrow central differences for any other model."""
-    if isinstance(model, PaperMap):
-        return _paper_slopes(model, bcl)
-    return measured_slopes(copies(model, len(bcl)), bcl)
+    """In closed form where the model has one, and else by narrow central differences."""
+    members = copies(model, len(bcl))
+    orbits = find_orbits(members, bcl)
+    if exact := model.exact_slopes(orbits.di, orbits.state):
+        return Slopes(orbits, per_di(exact[0]), exact[1], _time_constant(bcl, orbits))
+    return measured_slopes(members, bcl, orbits)
 
 
-def measured_slopes(members: Population, bcl: Floats) -> Slopes:
+def measured_slopes(members: Population, bcl: Floats, orbits: Orbits | None = None) -> Slopes:
     """The slopes of each member at its own `bcl`, from the model's beats alone."""
     n, probe = len(bcl), _PROBE * bcl
-    around = find_orbits(members.take(np.tile(np.arange(n), 3)), np.r_[bcl, bcl + probe, bcl - probe])
-    orbits = Orbits._make(array[:n] for array in around)
-    apd, slower, faster = around.apd.reshape(3, n)
+    orbits = orbits or find_orbits(members, bcl)
+    around = find_orbits(members.take(np.tile(np.arange(n), 2)), np.r_[bcl + probe, bcl - probe])
+    apd, (slower, faster) = orbits.apd, around.apd.reshape(2, n)
     # At the end of a branch only one side has an orbit.
     sides = np.array([slower - apd, apd - faster]) / probe
     gain = np.where(np.isnan(sides), sides[::-1], sides).mean(axis=0)
@@ -91,17 +93,6 @@ def respond_to_s2(members: Population, states: Floats, s2: Floats) -> Response:
 def per_di(gain: Floats) -> Floats:
     """dA/dD along steady beats from dA/dB, since D = B - A. NaN where the curve is vertical."""
     return gain / np.where(gain == 1, np.nan, 1 - gain)
-
-
-def _paper_slopes(paper: PaperMap, bcl: Floats) -> Slopes:
-    orbits = find_orbits(copies(paper, len(bcl)), bcl)
-    c, power = orbits.state[:, 1], paper.pump_power
-    g_slope = paper.G_slope(orbits.di)
-    # What one longer interval adds to the APD through the pump, and how much of a change in c a beat keeps.
-    memory = -paper.Phi_slope(c) * c**power / paper.tau_pump
-    kept = (c / (c + paper.epsilon)) ** power if paper.epsilon else 0.0
-    gain = (g_slope + memory / (1 - kept)) / (1 + g_slope)
-    return Slopes(orbits, per_di(gain), g_slope + memory, _time_constant(bcl, orbits))
 
 
 def _time_constant(bcl: Floats, orbits: Orbits) -> Floats:

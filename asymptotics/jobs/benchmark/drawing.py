@@ -10,10 +10,10 @@ from ionic.display.style import GREY, ONE_COLUMN, model_style, new_figure
 def figures(result: Result) -> dict[str, Figure]:
     costs, figure = result["costs"], new_figure(ONE_COLUMN, 3.2)
     axes = figure.subplots()
-    for name in dict.fromkeys(costs["model"].tolist()):
+    for position, name in enumerate(dict.fromkeys(costs["model"].tolist())):
         own = costs.select((costs["model"] == name) & (costs["worst"] > 0))
         own = own.select(own["tolerance"].argsort())
-        style = model_style(name, markersize=4.5, linestyle="-" if name == "ode" else "none")
+        style = model_style(name, position, markersize=4.5, linestyle="none" if position else "-")
         style["marker"] = style["marker"].replace("x", "X")  # one that can be filled
         axes.loglog(own["worst"], own["cost"], **style | {"markerfacecolor": style["color"]})
         axes.loglog(own["worst"], own["cost_many"], **style | {"label": None, "linewidth": 0.6})

@@ -1,4 +1,4 @@
-"""What a beat costs in the ODE and in each map, and the error that goes with it."""
+"""What a beat costs in each model, and the error that goes with it."""
 
 import contextlib
 import logging
@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asymptotics.models.registry import maps_beside, model_settings, start_state
+from asymptotics.models.together import (
+    described,
+    distinct_models,
+    reference_and_others,
+)
 from asymptotics.storage.results import Result
-from asymptotics.theory.conversion import checked_map
-from ionic.base.errors import InputError, SimulationError, as_count
-from ionic.cell.ode import ODE, TIGHTEST_TOLERANCE
+from ionic.base.errors import InputError, as_count
 from ionic.cell.parameters import Cell
 from ionic.cell.solver.lanes import WIDTH
 from ionic.core.beats import BeatTable
@@ -22,6 +24,7 @@ from ionic.core.schedule import Schedule
 from ionic.core.table import Table
 from ionic.models.many import pace_many
 from ionic.models.model import Model
+from ionic.periodic.orbits import stable_orbit
 
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 MAX_TOLERANCES = 30
@@ -32,23 +35,50 @@ _COPIES = 2 * WIDTH
 _UNITS = {"cost": "µs", "cost_many": "µs", "worst": "ms", "rms": "ms"}
 
 
-def benchmark(cell: Cell, bcl: float = 1000.0, *, tolerances: ArrayLike = TOLERANCES) -> Result:
-    """Time the ODE of `cell` at each of `tolerances`, and its maps, and measure their errors in APD.
+def benchmark(
+    cell: Cell | Model,
+    bcl: float = 1000.0,
+    *,
+    tolerances: ArrayLike = TOLERANCES,
+    maps: Sequence[Model] | None = None,
+) -> Result:
+    """Measure what a beat costs in a reference and in other models, and their errors in APD.
 
-    All start on the ODE's 1:1 orbit, or from rest if it has no stable one. The table is `costs`.
+    All start on the reference's 1:1 orbit, or from rest if it has no stable one or they cannot share it.
+
+    Parameters
+    ----------
+    cell
+        The reference: any model, or a cell for its ODE. At its tightest tolerance it counts as exact.
+    bcl
+        The time between stimuli, in ms.
+    tolerances
+        Those at which the reference is timed, in ms, if it needs a solver.
+    maps
+        The other models. By default these are the three maps of the reference's cell, if it has a cell.
+
+    Returns
+    -------
+    A result with the table `costs`, in microseconds a stimulus for one cell and for each of many.
     """
-    exact, schedule = ODE(cell, tolerance=TIGHTEST_TOLERANCE), Schedule.periodic(bcl, COMPARED_BEATS)
-    listed = np.ravel(np.array(tolerances, dtype=object))
+    if isinstance(cell, Model) and not (maps or hasattr(cell, "cell")):
+        reference, *others = distinct_models(cell)
+    else:
+        reference, *others = reference_and_others(cell, maps or None)
+    schedule, listed = Schedule.periodic(bcl, COMPARED_BEATS), np.ravel(np.array(tolerances, dtype=object))
     as_count("the number of tolerances", len(listed), MAX_TOLERANCES)
-    odes = [ODE(cell, tolerance=tolerance) for tolerance in listed]
-    maps = maps_beside(cell, checked_map(cell, None))
-    state = _steady_state(exact, bcl)
+    exact, solved = reference, [reference]
+    if reference.tolerance_range:
+        exact, solved = reference.solved_to(reference.tolerance_range[0]), [*map(reference.solved_to, listed)]
+    state, starts = _shared_start(exact, [*solved, *others], bcl)
     truth = exact.pace(schedule, state)
     if np.isnan(truth.apd).all():
-        raise InputError(f"the cell gives no whole beat at BCL {bcl:g} ms; raise v_stim or the BCL")
-    rows = [_measure(model, schedule, start_state(model, state), truth) for model in (*odes, *maps)]
+        raise InputError(
+            f"{exact.name} gives no whole beat at BCL {bcl:g} ms; raise the BCL, or the stimulus (v_stim)"
+        )
+    rows = [_measure(model, schedule, own, truth) for model, own in zip(solved + others, starts, strict=True)]
     settings = {
-        "models": model_settings(exact, *maps),
+        **described(exact, *others),
         "intervals": schedule.intervals,
         "state": state,
         "machine": {"processor": platform.machine(), "lanes": WIDTH},
@@ -61,11 +91,14 @@ def cost_of_one(model: Model, bcl: float, state: Sequence[float] | None = None) 
     return _microseconds(lambda schedule: model.pace(schedule, state), bcl)
 
 
-def _steady_state(model: ODE, bcl: float) -> tuple[float, ...]:
-    with contextlib.suppress(SimulationError):
-        if (orbit := model.orbit(bcl)).stable:
-            return (0.0, *orbit.state[1:])  # a map can start only at v = 0
-    return model.rest
+def _shared_start(reference: Model, models: list[Model], bcl: float) -> tuple[tuple[float, ...], list[Any]]:
+    """The reference's state at the start, and that of each of the `models`."""
+    if orbit := stable_orbit(reference, bcl):
+        values = dict(zip(reference.state_names, orbit.state, strict=True))
+        values |= {"v": 0.0} if "v" in values else {}  # the cell's maps can start only there
+        with contextlib.suppress(InputError):
+            return tuple(values.values()), [model.state_like(values) for model in models]
+    return reference.rest, [None] * len(models)
 
 
 def _measure(
@@ -90,7 +123,7 @@ def _measure(
 @contextlib.contextmanager
 def _without_warnings() -> Iterator[None]:
     """The APDs of a timed run are thrown away, so doubts about them would only fill the screen."""
-    log = logging.getLogger(ODE.__module__)
+    log = logging.getLogger("ionic")
     level = log.level
     log.setLevel(logging.ERROR)
     try:

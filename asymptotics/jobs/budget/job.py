@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize.elementwise import find_root
 
-from asymptotics.models.registry import model_settings
+from asymptotics.models.together import described
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import checked_map, default_cell, h_min, maps_of
 from asymptotics.theory.corrected import CorrectedMap
@@ -15,10 +15,11 @@ from ionic.base.arrays import Floats, Records
 from ionic.cell.ode import ODE, TIGHTEST_TOLERANCE
 from ionic.cell.parameters import Cell
 from ionic.core.parameters import to_records
+from ionic.core.population import Population
 from ionic.core.schedule import checked_bcls
 from ionic.core.status import status_names
 from ionic.core.table import Table
-from ionic.models.model import Model, Population
+from ionic.models.model import Model
 from ionic.periodic.orbits import Orbits, find_orbits
 from mapping.maps.paper import TABLE_1, PaperMap
 
@@ -111,9 +112,7 @@ def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = Non
     table = Table(
         {"bcl": bcls, **times, "stable": budget.ode.stable, "status": status}, dict.fromkeys(times, "ms")
     )
-    return Result(
-        "budget", {"budget": table}, {"models": model_settings(ODE(cell).precise(), given), "bcl": bcls}
-    )
+    return Result("budget", {"budget": table}, {**described(ODE(cell).precise(), given), "bcl": bcls})
 
 
 def budget_of(cells: Records, bcl: ArrayLike) -> Budget:

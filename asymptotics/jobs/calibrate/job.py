@@ -15,9 +15,9 @@ from ionic.base.errors import InputError, SimulationError, as_positive, require_
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
 from ionic.core.parameters import make_records, to_records
+from ionic.core.population import Population
 from ionic.core.schedule import checked_bcls
 from ionic.core.table import Table, unit_of
-from ionic.models.model import Population
 from ionic.periodic.orbits import find_orbits
 from mapping.maps.paper import TABLE_1, PaperMap
 from mapping.protocols.premature import respond_to_each

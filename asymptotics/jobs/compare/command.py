@@ -7,47 +7,48 @@ import click
 
 from asymptotics.cli import options
 from asymptotics.cli.maps import map_option, read_map
+from asymptotics.cli.models import Choice, model_options, reference_option
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
-    from asymptotics.models.setup import Setup
     from ionic.core.schedule import Schedule
 
-_LEGEND = "Errors are ODE - map. One step ahead, a map starts from the ODE's state at each stimulus."
+_LEGEND = "Errors are reference - model. One step ahead, a model starts from the reference's state each time."
 
 
 @click.command("compare")
-@options.models_option("paper,limit,corrected")
+@model_options("paper,limit,corrected")
+@reference_option
 @options.schedule_options
 @options.state_option
-@options.setup_options
 @map_option
-@options.tolerance_option
 @options.output_options
 def command(
-    models: tuple[str, ...],
+    choice: Choice,
+    reference: str,
     schedule: "Schedule",
     state: list[float] | None,
-    setup: "Setup",
     map_file: Path | None,
-    tolerance: float,
     output: "Output",
 ) -> None:
-    """Pace the ODE and the maps on one schedule, and compare them beat by beat."""
+    """Pace a reference and other models on one schedule, and compare them beat by beat."""
     from asymptotics.jobs.compare.job import compare
-    from asymptotics.models.registry import make_model
-    from asymptotics.theory.conversion import checked_map
+    from asymptotics.models.setup import NAMES, Setup
+    from asymptotics.theory.conversion import h_sldn
 
-    cell, notes = setup.cell(), []
-    if map_file and "paper" not in models:
+    if map_file and "paper" not in choice.names:
         raise InputError("--map gives the paper map, so --model must include paper")
-    paper_map = checked_map(cell, read_map(map_file, cell) if map_file else None)
-    names = [name for name in models if name != "ode"]
-    if paper_map is None and "paper" in names and len(names) > 1:
-        names.remove("paper")
-        notes.append("This cell has no paper map, because h_sldn is not below 1.")
-    maps = [paper_map if name == "paper" and paper_map else make_model(name, setup) for name in names]
-    result = compare(cell, schedule, maps=maps, state=state, tolerance=tolerance)
+    names, notes = [name for name in choice.names if name != reference], []
+    wanted = [name for name in names if name != "paper"]
+    if "paper" in names and (map_file or (wanted and reference == "ode")):
+        cell = Setup({name: value for name, value in choice.values.items() if name in NAMES}).cell()
+        if not map_file and h_sldn(cell) >= 1:
+            notes.append("This cell has no paper map, because h_sldn is not below 1.")
+        names = wanted if map_file or notes else names
+    truth, *maps = choice.make([reference, *names])
+    result = compare(
+        truth, schedule, maps=[read_map(map_file, cell), *maps] if map_file else maps, state=state
+    )
     also = ["summary", "disagreements"] if result["disagreements"].rows else ["summary"]
     output.deliver(result, also, notes if output.csv else [_LEGEND, *notes])

@@ -39,7 +39,7 @@ def beats_figure(result: Result) -> Figure:
 
 def draw_beats(axes: Axes, beats: Table) -> None:
     """The APDs of the ODE and the free-running maps, from the table `beats` of `compare`."""
-    for name in ("ode", *_maps(beats)):
+    for name in _models(beats):
         _mark(axes, beats, beats[name], name)
     axes.set(xlabel="time of the stimulus (s)", ylabel="APD (ms)")
     say_if_empty(axes, "no whole beat")
@@ -47,10 +47,13 @@ def draw_beats(axes: Axes, beats: Table) -> None:
 
 def draw_errors(axes: Axes, beats: Table, disagreements: Table, mode: str) -> None:
     """ODE - map in the `mode` "free" or "one_step", with a row of ticks for each map's disagreements."""
-    names = _maps(beats)
+    reference, *names = _models(beats)
     for name in names:
-        _mark(axes, beats, beats["ode"] - beats[name if mode == "free" else f"{name}_{mode}"], name)
-    axes.set(xlabel="time of the stimulus (s)", ylabel="ODE \N{MINUS SIGN} map (ms)")
+        if (column := name if mode == "free" else f"{name}_{mode}") in beats:
+            _mark(axes, beats, beats[reference] - beats[column], name)
+    axes.set(
+        xlabel="time of the stimulus (s)", ylabel=f"{model_style(reference)['label']} \N{MINUS SIGN} map (ms)"
+    )
     say_if_empty(axes, "no beat in common")
     axes.axhline(0, color=GREY, lw=0.4, zorder=0)
     disputed = disagreements.select(disagreements["mode"] == mode)
@@ -64,16 +67,16 @@ def draw_errors(axes: Axes, beats: Table, disagreements: Table, mode: str) -> No
         axes.plot(seconds, height, "|", color=color, ms=4, transform=axes.get_xaxis_transform())
 
 
-def _maps(beats: Table) -> list[str]:
-    return [name for name in beats if f"{name}_one_step" in beats]
+def _models(beats: Table) -> list[str]:
+    return [name for name in beats if name not in ("stimulus", "bcl") and not name.endswith("_one_step")]
 
 
 def _position(beats: Table, name: str) -> int:
-    return list(beats).index(name) - 2  # after the stimulus and the ODE
+    return _models(beats).index(name) - 1
 
 
 def _mark(axes: Axes, beats: Table, values: np.ndarray, name: str) -> None:
-    size = (4.2 if name == "ode" else 2.8) / (2 if beats.rows > _CROWDED else 1)
+    size = (4.2 if name == _models(beats)[0] else 2.8) / (2 if beats.rows > _CROWDED else 1)
     style = model_style(
         name, _position(beats, name), linestyle="none", ms=size, mew=0.6, rasterized=beats.rows > _CROWDED
     )

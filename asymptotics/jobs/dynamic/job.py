@@ -49,7 +49,7 @@ def dynamic(models: Model | Sequence[Model], bcl: ArrayLike | None = None) -> Re
     parts = [steady_table(model, bcls) for model in models]
     if bcl is None:  # a model that has no orbit at all keeps one row, to say so
         parts = [own.select(own["status"] == "ok" if "ok" in own["status"] else [0]) for own in parts]
-    return Result("dynamic", {"dynamic": stacked(parts)}, {"models": orbit_settings(models), "bcl": bcls})
+    return Result("dynamic", {"dynamic": stacked(parts)}, {**orbit_settings(models), "bcl": bcls})
 
 
 def remarks(result: Result) -> list[str]:

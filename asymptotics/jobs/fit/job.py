@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from asymptotics.jobs.fit.measurements import Reading, read_data
-from asymptotics.models.registry import model_settings
+from asymptotics.models.together import described
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import map_to_cell
 from ionic.base.errors import InputError
@@ -92,7 +92,7 @@ def fit(
         notes += [note] if note else []
     found = fit_map(sources, fixed=fixed, steps_only=steps_only)
     settings = {
-        "models": model_settings(found.map, *found.earlier.values()),
+        **described(found.map, *found.earlier.values()),
         "method": "steps" if steps_only else "joint",
         "rms": found.rms,
         "reading": "\n".join(notes),

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from asymptotics.jobs.budget.job import finest_ode, held_orbits, orbits_of, paper_orbits, tested_apd
 from asymptotics.jobs.ladders.orders import RATES_UNITS, TOO_SMALL, Outcome, Rate, Rungs, judge
-from asymptotics.models.registry import model_settings
+from asymptotics.models.together import described
 from asymptotics.storage.results import Result
 from asymptotics.theory import predictions
 from asymptotics.theory.conversion import DEFAULT_TAU_OUT, checked_map, default_cell, h_sldn
@@ -100,7 +100,7 @@ def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | N
         "rates": Table.from_rows(rates, RATES_UNITS),
         "rungs": Table.from_rows(rungs, {"error": "ms", "predicted": "ms"}),
     }
-    return Result("ladders", tables, {"models": model_settings(finest_ode(cell), given), "bcl": bcls})
+    return Result("ladders", tables, {**described(finest_ode(cell), given), "bcl": bcls})
 
 
 def usual_bcls(cell: Cell) -> Floats:

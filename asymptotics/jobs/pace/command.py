@@ -6,29 +6,25 @@ from typing import TYPE_CHECKING
 import click
 
 from asymptotics.cli import options
+from asymptotics.cli.models import Choice, model_options
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
-    from asymptotics.models.setup import Setup
     from ionic.core.schedule import Schedule
 
 
 @click.command("pace")
-@options.model_option
+@model_options("ode", several=False)
 @options.schedule_options
 @options.state_option
-@options.setup_options
-@options.tolerance_option
-@click.option("--trace", "trace_file", type=options.FILE, help="Store the ODE's v, h and c (.h5 or .csv).")
+@click.option("--trace", "trace_file", type=options.FILE, help="Store the states against time (.h5 or .csv).")
 @click.option("--dt", type=float, metavar="MS", help="The time between the trace's samples.  [default: 0.1]")
 @options.output_options
 def command(
-    model: str,
+    choice: Choice,
     schedule: "Schedule",
     state: list[float] | None,
-    setup: "Setup",
-    tolerance: float,
     trace_file: Path | None,
     dt: float | None,
     output: "Output",
@@ -36,11 +32,8 @@ def command(
     """Pace one model on one schedule, and print its beats."""
     from asymptotics.cli.output import require_result_path, store
     from asymptotics.jobs.pace.job import pace, trace
-    from asymptotics.models.registry import make_model
 
-    if "," in model:
-        raise InputError(f"pace takes one model, not {model}; compare runs several on one schedule")
-    made = make_model(model, setup, tolerance)
+    (made,) = choice.make()
     if trace_file:
         require_result_path("--trace", trace_file, output.overwrite)
         if trace_file.resolve() in map(Path.resolve, output.out):

@@ -3,28 +3,39 @@
 from collections.abc import Sequence
 from typing import Any
 
-from asymptotics.models.registry import model_settings, start_state
+from asymptotics.models.together import described, distinct_models, start_state
 from asymptotics.storage.results import Result
-from ionic.base.errors import InputError
-from ionic.cell.ode import ODE
 from ionic.core.schedule import Schedule
 from ionic.models.model import Model
 
 
 def pace(model: Model, schedule: Schedule, *, state: Sequence[float] | None = None) -> Result:
-    """Pace `model` from the cell's state (v, h, c), or from rest. The beat table bears the model's name."""
+    """Stimulate one model, and keep its beats with the settings that produced them.
+
+    Parameters
+    ----------
+    model
+        Any model.
+    schedule
+        When the stimuli come.
+    state
+        Where to start; by default at rest. The cell's ODE and its three maps all take (v, h, c).
+
+    Returns
+    -------
+    A result whose one table, the beats in ms, bears the model's name.
+    """
+    (model,) = distinct_models([model])
     beats = model.pace(schedule, start_state(model, state))
     return Result("pace", {model.name: beats.to_table()}, _settings(model, schedule, state))
 
 
 def trace(model: Model, schedule: Schedule, state: Sequence[float] | None, dt: float) -> Result:
-    """The table "trace", with v, h and c every `dt` ms, and the beat table of the same run."""
-    if not isinstance(model, ODE):
-        raise InputError(f"the {model.name} map has no trace, only beats; use the ode model")
+    """The table "trace", with the states every `dt` ms, and the beat table of the same run."""
     run = model.trace(schedule, state, dt=dt)
     tables = {"trace": run.to_table(), model.name: run.beats.to_table()}
     return Result("trace", tables, _settings(model, schedule, state))
 
 
 def _settings(model: Model, schedule: Schedule, state: Sequence[float] | None) -> dict[str, Any]:
-    return {"models": model_settings(model), "intervals": schedule.intervals, "state": state}
+    return {**described(model), "intervals": schedule.intervals, "state": state}

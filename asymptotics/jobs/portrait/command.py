@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from asymptotics.cli import options
+from asymptotics.cli.models import Choice, model_options
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
-    from asymptotics.models.setup import Setup
     from ionic.core.beats import BeatTable
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ def _time(name: str, text: str) -> options.Command:
 
 
 @click.command("portrait")
-@options.models_option("ode")
+@model_options("ode")
 @_time("--start", "The first BCL.  [default: 1000]")
 @_time("--stop", "The last BCL.  [default: where 1:1 is lost]")
 @_time("--step", "The fall from one BCL to the next.  [default: 100]")
@@ -39,26 +39,19 @@ def _time(name: str, text: str) -> options.Command:
     type=options.FILE,
     help="Analyse a table of beats, or a trace; with --model, beside those models.",
 )
-@options.setup_options
-@options.tolerance_option
 @options.output_options
 def command(
-    models: tuple[str, ...],
+    choice: Choice,
     recording: Path | None,
-    setup: "Setup",
-    tolerance: float,
     output: "Output",
     **changes: Any,
 ) -> None:
     """Run the perturbed downsweep, and report the restitution portrait."""
     from asymptotics.jobs.portrait.job import portrait, remarks
-    from asymptotics.models.registry import make_model
     from mapping.protocols.downsweep import Downsweep
 
     protocol = Downsweep(**{name: value for name, value in changes.items() if value is not None})
-    source = click.get_current_context().get_parameter_source("models")
-    names = () if recording and source == click.core.ParameterSource.DEFAULT else models
-    made = [make_model(name, setup, tolerance) for name in names]
+    made = [] if recording and choice.is_default else choice.make()
     result = portrait(made, protocol, recording=_beats(recording) if recording else None)
     also = ["exact"] if "exact" in result.tables and not output.csv else []
     output.deliver(result, also, [_LEGEND] * len(also) + remarks(result))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asymptotics.jobs.overlays import bcls_in_words, checked_models, steady_table
-from asymptotics.models.registry import model_settings
+from asymptotics.models.together import described
 from asymptotics.storage.results import Result
 from ionic.base.errors import InputError, SimulationError
 from ionic.core.beats import BeatTable
@@ -79,8 +79,7 @@ def portrait(
     if not parts:
         raise SimulationError(_no_start([model.name for model in models], protocol.start))
     tables = {"portrait": stacked(parts)} | ({"exact": stacked(exact)} if exact else {}) | beats
-    parameters = model_settings(*models)
-    settings = {"models": parameters, "protocol": dataclasses.asdict(protocol), "courses": courses}
+    settings = {**described(*models), "protocol": dataclasses.asdict(protocol), "courses": courses}
     return Result("portrait", tables, settings)
 
 

@@ -7,14 +7,14 @@ import click
 
 from asymptotics.cli import options
 from asymptotics.cli.bcls import bcl_options
+from asymptotics.cli.models import Choice, model_options
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
-    from asymptotics.models.setup import Setup
 
 
 @click.command("s1s2")
-@options.models_option("ode")
+@model_options("ode")
 @bcl_options("1000", "--s1")
 @click.option(
     "--s2",
@@ -29,25 +29,21 @@ if TYPE_CHECKING:
 @click.option(
     "--slopes", is_flag=True, help="Give the slopes and refractory limits alone, a row for each S1."
 )
-@options.setup_options
 @options.output_options
 def command(
-    models: tuple[str, ...],
+    choice: Choice,
     bcls: list[float] | None,
     s2: list[float] | None,
     points: int,
     perturbation: float | None,
     slopes: bool,
-    setup: "Setup",
     output: "Output",
 ) -> None:
     """Find S1-S2 restitution curves, their local slopes and the refractory limit."""
     from asymptotics.jobs.dynamic.job import remarks
     from asymptotics.jobs.s1s2.job import s1s2
-    from asymptotics.models.registry import make_model
 
-    made = [make_model(name, setup) for name in models]
-    result = s1s2(made, bcls or 1000.0, s2=s2, points=points, perturbation=perturbation)
+    result = s1s2(choice.make(), bcls or 1000.0, s2=s2, points=points, perturbation=perturbation)
     if slopes:
         result = dataclasses.replace(result, tables={"slopes": result["slopes"], **result.tables})
     output.deliver(result, [] if slopes else ["slopes"], remarks(result))

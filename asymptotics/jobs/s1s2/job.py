@@ -64,7 +64,7 @@ def s1s2(
     models = checked_models(models, s1)
     parts = [_s1s2_tables(model, s1, given, points, perturbation) for model in models]
     tables = {name: stacked([part[name] for part in parts]) for name in parts[0]}
-    settings = {"models": orbit_settings(models), "bcl": s1, "s2": given, "perturbation": perturbation}
+    settings = {**orbit_settings(models), "bcl": s1, "s2": given, "perturbation": perturbation}
     return Result("s1s2", tables, settings)
 
 

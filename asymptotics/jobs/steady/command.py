@@ -6,31 +6,27 @@ import click
 
 from asymptotics.cli import options
 from asymptotics.cli.bcls import bcl_options
+from asymptotics.cli.models import Choice, model_options
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
-    from asymptotics.models.setup import Setup
 
 
 @click.command("steady")
-@options.models_option("ode")
+@model_options("ode")
 @bcl_options("1000")
 @click.option("--thresholds", is_flag=True, help="Find the BCLs at which alternans and block set in.")
 @click.option("--down-and-up", is_flag=True, help="Also step down through the BCLs, and up again.")
-@options.setup_options
 @options.output_options
 def command(
-    models: tuple[str, ...],
+    choice: Choice,
     bcls: list[float] | None,
     thresholds: bool,
     down_and_up: bool,
-    setup: "Setup",
     output: "Output",
 ) -> None:
     """Solve for periodic orbits and their stability, and name the rhythms."""
     from asymptotics.jobs.steady.job import remarks, steady
-    from asymptotics.models.registry import make_model
 
-    made = [make_model(name, setup) for name in models]
-    result = steady(made, bcls or 1000.0, thresholds=thresholds, down_and_up=down_and_up)
+    result = steady(choice.make(), bcls or 1000.0, thresholds=thresholds, down_and_up=down_and_up)
     output.deliver(result, notes=remarks(result))

@@ -10,10 +10,11 @@ from tqdm import tqdm
 from asymptotics.jobs.overlays import bcls_in_words, checked_models, failure_notes, orbit_settings
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
+from ionic.core.population import Population
 from ionic.core.schedule import checked_bcls
 from ionic.core.status import Status, status_names
 from ionic.core.table import stacked
-from ionic.models.model import Model, Population
+from ionic.models.model import Model
 from ionic.numerics.compiling import thread_count
 from ionic.periodic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
 from ionic.periodic.orbits import find_orbits, multiplier_columns
@@ -71,7 +72,7 @@ def steady(
             parts["thresholds"].append({"model": np.array([model.name]), **found})
     tables = {name: stacked(own, _UNITS) for name, own in parts.items() if own}
     method = {"max_stimuli": MAX_STIMULI, "max_period": MAX_PERIOD, "resolution_ms": RESOLUTION}
-    settings = {"models": orbit_settings(models), "bcl": bcls}
+    settings = {**orbit_settings(models), "bcl": bcls}
     return Result("steady", tables, settings | method)
 
 

@@ -1,7 +1,8 @@
 """The values that a sweep's parameters take: lists, ranges and Sobol samples."""
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,27 +10,26 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, frozen
 from ionic.base.errors import InputError, as_count, as_number, require_known
-from ionic.cell.parameters import SHAPES
 
 MAX_VALUES = 2**20  # along one axis
 SOBOL_OPTIONS = ("count", "seed")
-_RANGE_KEYS = ("from", "to", "scale")
+RANGE_KEYS = ("from", "to", "scale")
 
 
-def axis_values(name: str, given: Any) -> NDArray[Any]:
+def axis_values(name: str, given: Any, words: Sequence[str]) -> NDArray[Any]:
     """A list, or a table with from, to, count and perhaps scale. The values need not be valid parameters."""
-    if isinstance(given, Mapping) and name != "shape":
+    if isinstance(given, Mapping) and not words:
         first, last, logarithmic = _ends(name, given, "count")
         count = as_count(f"the count of {name}", given["count"], MAX_VALUES)
         return frozen((np.geomspace if logarithmic else np.linspace)(first, last, count))
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if not isinstance(given, list | tuple | range):
-        example = '["parabola", "tent"]' if name == "shape" else "[1, 2] or { from = 1, to = 2, count = 10 }"
+        example = json.dumps(words) if words else "[1, 2] or { from = 1, to = 2, count = 10 }"
         raise InputError(f"the axis {name} must be written like {example}; one value goes under [parameters]")
     as_count(f"the number of values of {name}", len(given), MAX_VALUES)
-    if name == "shape":
-        require_known(name, map(str, given), SHAPES)
+    if words:
+        require_known(name, map(str, given), words)
         return frozen(given)
     values = frozen([as_number(f"each value of {name}", value) for value in given])
     if np.isnan(values).any():
@@ -37,10 +37,12 @@ def axis_values(name: str, given: Any) -> NDArray[Any]:
     return values
 
 
-def sobol_samples(given: Mapping[str, Any]) -> dict[str, Floats]:
+def sobol_samples(given: Mapping[str, Any], words: Mapping[str, Sequence[str]]) -> dict[str, Floats]:
     """The first `count` points of the scrambled Sobol sequence of `seed`, over the ranges that are given."""
     from scipy.stats import qmc
 
+    for name in filter(words.get, given):
+        raise InputError(f"{name} has no range; under [axes], write {name} = {json.dumps(words[name])}")
     ranges = {name: _ends(name, span) for name, span in given.items() if name not in SOBOL_OPTIONS}
     if not ranges or "count" not in given:
         raise InputError("[sobol] needs a count, and a range such as bcl = { from = 400, to = 2000 }")
@@ -55,10 +57,8 @@ def sobol_samples(given: Mapping[str, Any]) -> dict[str, Floats]:
 
 def _ends(name: str, span: Any, *also: str) -> tuple[float, float, bool]:
     """The ends of a range, and whether it is logarithmic."""
-    if name == "shape":
-        raise InputError('shape has no range; under [axes], write shape = ["parabola", "tent"]')
     if isinstance(span, Mapping):
-        require_known(f"key of {name}", span, (*_RANGE_KEYS, *also))
+        require_known(f"key of {name}", span, (*RANGE_KEYS, *also))
     needed = ("from", "to", *also)
     if not isinstance(span, Mapping) or any(key not in span for key in needed):
         raise InputError(f"write the range of {name} as {{ {', '.join(f'{key} = ...' for key in needed)} }}")

@@ -7,15 +7,12 @@ import os
 import threading
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
 from asymptotics.cli import EXIT_INTERRUPTED, options
 from ionic.base.errors import InputError
-
-if TYPE_CHECKING:
-    from asymptotics.models.setup import Setup
 
 log = logging.getLogger(__name__)
 _GRACE_SECONDS = 0.3
@@ -29,7 +26,7 @@ _GRACE_SECONDS = 0.3
 @click.option("--threads", type=int, metavar="N", help="How many threads.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option("--chunk", type=int, metavar="POINTS", help="The most points to compute and store as one.")
-@options.setup_options
+@options.option_group("values", options.given_values, *options.PARAMETER_OPTIONS)
 @options.csv_option
 def command(
     spec_file: Path,
@@ -39,10 +36,10 @@ def command(
     threads: int | None,
     scheduler: str | None,
     chunk: int | None,
-    setup: "Setup",
+    values: dict[str, Any],
     csv: bool,
 ) -> None:
-    """Run the ODE and the maps over a grid or a sample of parameters.
+    """Run models over a grid or a sample of parameters.
 
     \b
     SPEC.toml looks like this:
@@ -61,8 +58,8 @@ def command(
     if out.suffix.lower() not in (".h5", ".hdf5"):
         raise InputError(f"--out takes a name that ends in .h5, not {out}; --csv prints a table as well")
     spec = SweepSpec.read(spec_file)
-    if setup.values:
-        spec = dataclasses.replace(spec, parameters={**spec.parameters, **setup.values})
+    if values:
+        spec = dataclasses.replace(spec, parameters={**spec.parameters, **values})
     try:
         with (
             logging_redirect_tqdm([logging.getLogger("ionic"), logging.getLogger("asymptotics")]),

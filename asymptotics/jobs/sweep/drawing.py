@@ -12,23 +12,23 @@ from numpy.typing import NDArray
 
 from asymptotics.drawing import heat
 from asymptotics.drawing.restitution import draw_orbit, orbit_key
-from asymptotics.jobs.sweep.points import BEATS, ORBITS
+from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE
 from asymptotics.jobs.sweep.reading import SweepResult
-from asymptotics.jobs.sweep.spec import SAMPLE, values_in
-from asymptotics.jobs.sweep.tables import percent_error, rhythms_differ
+from asymptotics.jobs.sweep.spec import values_in
+from asymptotics.jobs.sweep.tables import percent_error, reference_of, rhythms_differ
 from asymptotics.storage.results import Result
 from ionic.core.table import unit_of
-from ionic.display.style import BLACK, TWO_COLUMNS, letter_panels, model_style, new_figure
+from ionic.display.style import BLACK, TWO_COLUMNS, letter_panels, model_style, new_figure, stated_unit
 
 _MOST_CELLS, _MOST_MARKERS, _MOST_SAMPLES = 400, 250, 4096  # along one axis
 _LAST_BEATS = 16
-_DIFFERS = "rhythm differs from the ODE's"
+_DIFFERS = "rhythm differs from the reference's"
 Index = tuple[slice, ...]
 
 
 def figures(stored: Result) -> dict[str, Figure]:
     result = _plane_of(cast(SweepResult, stored))
-    maps = [name for name in result.variables if name != "ode"] if "ode" in result.variables else []
+    maps = list(result.variables)[1:] if reference_of(result) else []
     drawn: dict[str, Figure] = {}
     if len(result.axes) == 2:
         drawn |= {"errors": _error_maps(result, maps)} if maps else {"apd": _apd_maps(result)}
@@ -47,7 +47,11 @@ def figures(stored: Result) -> dict[str, Figure]:
 def _plane_of(result: SweepResult) -> SweepResult:
     """The samples, or else the first two axes that vary; the rest are held at their middle values."""
     varying = [name for name, values in result.axes.items() if len(values) > 1] or list(result.axes)[:1]
-    kept = [SAMPLE] if result.samples else sorted(varying, key=lambda name: name == "shape")[:2]
+    kept = (
+        [SAMPLE]
+        if result.samples
+        else sorted(varying, key=lambda name: result.axes[name].dtype.kind == "U")[:2]
+    )
     middle = {name: axis[(len(axis) - 1) // 2].item() for name, axis in result.axes.items()}
     return result.at(**{name: value for name, value in middle.items() if name not in kept})
 
@@ -90,10 +94,18 @@ def _finish(figure: Figure, key: Iterable[Artist], shared: Iterable[Axes] = ()) 
     return figure
 
 
+def _error_label(result: SweepResult) -> str:
+    return heat.ERROR_LABEL.replace("ODE", model_style(reference_of(result) or "")["label"])
+
+
+def _style(result: SweepResult, model: str, **changes: Any) -> dict[str, Any]:
+    return model_style(model, list(result.variables).index(model), linestyle="none", **changes)
+
+
 def _differs(result: SweepResult, model: str, index: Index) -> NDArray[np.bool_]:
-    """Nowhere, in a sweep without the ODE."""
+    """Nowhere, in a sweep without a reference."""
     own = result.array(model, "rhythm", index)
-    return rhythms_differ(result.array("ode", "rhythm", index) if "ode" in result.variables else own, own)
+    return rhythms_differ(result.array(reference_of(result) or model, "rhythm", index), own)
 
 
 def _rhythm_indices(result: SweepResult, index: Index) -> NDArray[np.intp]:
@@ -107,7 +119,7 @@ def _error_maps(result: SweepResult, maps: list[str]) -> Figure:
     for axes, model in zip(panels, maps, strict=True):
         mesh, lines = heat.error_map(axes, plane, percent_error(result, model, index))
         key += lines + heat.hatch(axes, plane, _differs(result, model, index), _DIFFERS)
-    figure.colorbar(mesh, ax=panels, label=heat.ERROR_LABEL, extend="both", pad=0.02)
+    figure.colorbar(mesh, ax=panels, label=_error_label(result), extend="both", pad=0.02)
     return _finish(figure, key, panels)
 
 
@@ -166,13 +178,13 @@ def _error_points(result: SweepResult, maps: list[str]) -> Figure:
     for axes, (name, values) in zip(panels, swept.items(), strict=True):
         x = heat.place(axes.xaxis, name, values)
         for model, error in errors.items():
-            style = model_style(model, linestyle="none", ms=2.2, mew=0.5, rasterized=bool(result.samples))
+            style = _style(result, model, ms=2.2, mew=0.5, rasterized=bool(result.samples))
             key += axes.plot(x, error, **style)
         for level, linestyle in heat.TOLERANCES.items():
             key.append(axes.axhline(level, color=BLACK, ls=linestyle, lw=0.8, label=f"{level} % error"))
         axes.set_yscale("log")
     for axes in panels[:: 2 if len(panels) == 4 else 3]:
-        axes.set_ylabel(heat.ERROR_LABEL)
+        axes.set_ylabel(_error_label(result))
     return _finish(figure, key)
 
 
@@ -191,14 +203,14 @@ def _bifurcations(result: SweepResult) -> Figure:
         for model in result.variables:
             _draw_branches(axes, line, model, index, x)
         axes.set_ylabel("APD (ms)")
-    key = [Line2D([], [], **model_style(model, linestyle="none")) for model in result.variables]
+    key = [Line2D([], [], **_style(result, model)) for model in result.variables]
     if result.settings["store"] == ORBITS and not result.samples:
         key += orbit_key()
     return _finish(figure, key, panels)
 
 
 def _draw_branches(axes: Axes, line: SweepResult, model: str, index: Index, x: NDArray[Any]) -> None:
-    style = model_style(model, linestyle="none", ms=2.2, mew=0.5)
+    style = _style(line, model, ms=2.2, mew=0.5)
     apd = np.column_stack([line.array(model, name, index) for name in ("min_apd", "max_apd")])
     if line.settings["store"] == BEATS:
         last = line.array(model, "apd", (*index, slice(-_LAST_BEATS, None)))
@@ -213,6 +225,10 @@ def _draw_branches(axes: Axes, line: SweepResult, model: str, index: Index, x: N
 
 def _describe(held: Any) -> str:
     def text(name: str, value: Any) -> str:
-        return value if isinstance(value, str) else f"{value:.4g}{' ms' * (unit_of(name) == 'ms')}"
+        return (
+            value
+            if isinstance(value, str)
+            else f"{value:.4g}{' ms' * ((stated_unit(name) or unit_of(name)) == 'ms')}"
+        )
 
     return ", ".join(f"{name} = {text(name, value)}" for name, value in held.items())

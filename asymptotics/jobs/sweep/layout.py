@@ -11,13 +11,14 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from asymptotics.jobs.sweep.points import BEATS, ORBITS, Method
-from asymptotics.jobs.sweep.spec import SAMPLE, Plan
+from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE, Method, parameters_among
+from asymptotics.jobs.sweep.spec import Plan
 from asymptotics.models.setup import CELL_ONLY, MAP_ONLY, Setup, names_a_map
+from asymptotics.models.sources import BuiltIn, share_out
+from asymptotics.models.together import described
 from asymptotics.storage.results import SWEEP, package_version, write_header
 from ionic.core.beats import Flag
 from ionic.core.status import Status
-from ionic.core.table import unit_of
 
 BEAT = "beat"  # the last axis of a beat sequence
 UNFINISHED = -1  # what whole numbers read as before their point is done
@@ -66,11 +67,11 @@ _REASON = Variable("why the status is not ok", "", "S256")
 def variables_of(method: Method, model: str) -> dict[str, Variable]:
     variables = dict(_OF_EVERY_POINT)
     if method.compares(model):
-        variables["error"] = Variable("ODE - map in mean_apd")
+        variables["error"] = Variable("reference - model in mean_apd")
         if method.store == ORBITS:
-            variables["orbit_error"] = Variable("ODE - map in orbit_apd")
+            variables["orbit_error"] = Variable("reference - model in orbit_apd")
         else:
-            variables["worst_error"] = Variable("largest |ODE - map| in the APD of any one beat")
+            variables["worst_error"] = Variable("largest |reference - model| in the APD of any one beat")
     return variables | {ORBITS: _OF_ORBITS, BEATS: _OF_BEATS}.get(method.store, {}) | {"reason": _REASON}
 
 
@@ -87,19 +88,23 @@ def bytes_a_point(method: Method) -> int:
 def empty_file(plan: Plan, tile: tuple[int, ...]) -> bytes:
     """The whole file, but with no point finished."""
     method, content = plan.method, io.BytesIO()
+    shares = zip(method.sources, share_out(parameters_among(plan.fixed), method.sources), strict=True)
+    given = [source.make(own) for source, own in shares if not isinstance(source, BuiltIn)]
     settings = {
         "store": method.store,
         "beats": method.beats or None,
         "tolerance": method.tolerance,
         "parameters": plan.fixed or None,
-        "defaults": _defaults(plan),
+        "reference": method.reference,
+        "defaults": _defaults(plan) if len(given) < len(method.sources) else None,
+        **(_unswept(described(*given), plan) if given else {}),
         "spec": plan.toml,
     }
     with h5py.File(content, "w", libver=HDF5_VERSIONS, track_order=True) as file:
         write_header(file, SWEEP, settings, package_version())
         file.attrs.update(digest=plan.digest(), axes=" ".join(plan.axes), models=" ".join(method.models))
         beats = {BEAT: np.arange(1, method.beats + 1)} if method.store == BEATS else {}
-        _write_coordinates(file, {**plan.axes, **beats}, plan.samples)
+        _write_coordinates(file, {**plan.axes, **beats}, plan.samples, plan.units)
         coordinates = [*plan.axes, *beats, *plan.samples]
         for model in method.models:
             group = file.create_group(model, track_order=True)
@@ -121,6 +126,15 @@ def encode(values: NDArray[Any], variable: Variable, points: int) -> bytes | Non
     return isal_zlib.compress((planes if variable is _REASON else planes.T).tobytes(), 2)
 
 
+def _unswept(settings: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
+    """Without the names of the axes, which netCDF would take for those axes."""
+    return {
+        name: _unswept(value, plan) if isinstance(value, Mapping) else value
+        for name, value in settings.items()
+        if name not in plan.units
+    }
+
+
 def _defaults(plan: Plan) -> dict[str, Any]:
     """The parameters that the spec leaves to its preset."""
     named = {**plan.fixed, **plan.axes, **plan.samples}
@@ -131,13 +145,16 @@ def _defaults(plan: Plan) -> dict[str, Any]:
 
 
 def _write_coordinates(
-    file: h5py.File, axes: Mapping[str, NDArray[Any]], samples: Mapping[str, NDArray[Any]]
+    file: h5py.File,
+    axes: Mapping[str, NDArray[Any]],
+    samples: Mapping[str, NDArray[Any]],
+    units: Mapping[str, str],
 ) -> None:
     for name, values in {**axes, **samples}.items():
         is_text = values.dtype.kind == "U"
         dataset = file.create_dataset(name, data=values.astype(h5py.string_dtype()) if is_text else values)
         if not is_text:
-            dataset.attrs["units"] = unit_of(name)
+            dataset.attrs["units"] = units.get(name, "1")
         if name in axes:
             dataset.make_scale(name)
         else:

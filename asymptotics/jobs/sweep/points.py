@@ -1,23 +1,22 @@
 """What a sweep finds at its points. No point's numbers depend on the others, even in the last bit."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from asymptotics.models.registry import make_model
-from asymptotics.models.setup import Resolved, Setup, resolve_many
-from ionic.base.arrays import Floats, Records
+from asymptotics.models.sources import Source, share_out
+from ionic.base.arrays import Floats
 from ionic.core.beats import Flag
+from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.status import Status
-from ionic.models.model import Model, Population
 from ionic.periodic.orbits import find_orbits, multiplier_columns
 from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Codes, Rhythm, classify
 from ionic.periodic.settling import settle
 
+SAMPLE = "sample"  # the axis along which Sobol samples lie
 BEATS, SUMMARIES, ORBITS = "beats", "summaries", "orbits"
 Arrays = dict[str, NDArray[Any]]
 # What a point with invalid parameters has in place of NaN.
@@ -28,47 +27,49 @@ _REASONS = np.array(["" if status == Status.OK else status.message for status in
 class Method(NamedTuple):
     """What is done at every point."""
 
-    models: tuple[str, ...]
+    sources: tuple[Source, ...]  # the reference first, if there is one
     store: str
     beats: int  # 0 for orbits
     tolerance: float
+    reference: str | None
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        return tuple(source.name for source in self.sources)
 
     def compares(self, model: str) -> bool:
-        """Whether `model` has errors against the ODE."""
-        return model != "ode" and "ode" in self.models
+        """Whether `model` has errors against the reference."""
+        return self.reference not in (None, model)
 
 
 def solve_points(method: Method, values: Mapping[str, Any], size: int) -> dict[str, Arrays]:
     """Each model's arrays, with a row a point. A value is one for all points, or an array."""
     bcl = np.broadcast_to(np.asarray(values["bcl"], float), size)
-    resolved = resolve_many({name: value for name, value in values.items() if name != "bcl"}, size)
+    shares = share_out(parameters_among(values), method.sources)
     found: dict[str, Arrays] = {}
     with np.errstate(all="ignore"):
-        for name in method.models:
-            records, faults = _members(name, resolved, bcl)
+        for source, share in zip(method.sources, shares, strict=True):
+            name, model, (records, faults) = source.name, source.make({}), source.members(share, size)
+            faults = _pacing_faults(model.pulse(records), bcl, faults)
             rows = np.flatnonzero(faults == "")
-            population = Population(_equations(name, method.tolerance), records[rows])
+            population = Population(model, records[rows])
             own = (_orbits if method.store == ORBITS else _paced)(population, bcl[rows], method)
             own = found[name] = {key: _spread(key, array, rows, size) for key, array in own.items()}
             own["reason"] = np.where(faults == "", _REASONS[own["status"]], faults)
             if method.compares(name):
-                own |= _errors(found["ode"], own)
+                own |= _errors(found[method.models[0]], own)
     return found
 
 
-@functools.cache
-def _equations(name: str, tolerance: float) -> Model:
-    return make_model(name, Setup(), tolerance)
+def parameters_among(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in ("bcl", SAMPLE)}
 
 
-def _members(name: str, resolved: Resolved, bcl: Floats) -> tuple[Records, NDArray[np.object_]]:
-    """The model's parameters at each point, and why it cannot run there ("" where it can)."""
-    records, faults = resolved[2:] if name == "paper" else resolved[:2]
-    faults = faults.copy()
-    if name == "ode":
-        faults[(faults == "") & (bcl < records.t_stim)] = "bcl is shorter than the pulse, t_stim"
+def _pacing_faults(pulse: Floats | float, bcl: Floats, faults: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Why a model cannot run at each point ("" where it can), given the `faults` of its parameters."""
+    faults = np.where((faults == "") & (bcl < pulse), "bcl is shorter than the pulse, t_stim", faults)
     faults[~((bcl > 0) & (bcl <= MAX_INTERVAL))] = f"bcl must be positive and at most {MAX_INTERVAL:g} ms"
-    return records, faults
+    return faults
 
 
 def _resolution(method: Method) -> float:
@@ -129,12 +130,12 @@ def _mean(values: Floats) -> Floats:
     return np.where(finite, values, 0.0).sum(axis=1) / finite.sum(axis=1)
 
 
-def _errors(ode: Arrays, own: Arrays) -> Arrays:
-    errors = {"error": ode["mean_apd"] - own["mean_apd"]}
+def _errors(reference: Arrays, own: Arrays) -> Arrays:
+    errors = {"error": reference["mean_apd"] - own["mean_apd"]}
     if "orbit_apd" in own:
-        return errors | {"orbit_error": ode["orbit_apd"] - own["orbit_apd"]}
-    worst = np.fmax.reduce(np.abs(ode["apd"] - own["apd"]), axis=1)
-    both_ran = (ode["status"] == Status.OK) & (own["status"] == Status.OK)
+        return errors | {"orbit_error": reference["orbit_apd"] - own["orbit_apd"]}
+    worst = np.fmax.reduce(np.abs(reference["apd"] - own["apd"]), axis=1)
+    both_ran = (reference["status"] == Status.OK) & (own["status"] == Status.OK)
     return errors | {"worst_error": np.where(both_ran, worst, np.nan)}
 
 

@@ -30,7 +30,9 @@ def show(stored: Result, table: str | None, csv: bool) -> None:
 
 
 def _heading(result: SweepResult) -> str:
-    settings = {name: value for name, value in result.settings.items() if name not in ("spec", ABOUT)}
+    settings = {
+        name: value for name, value in result.settings.items() if name not in ("spec", "units", ABOUT)
+    }
     lines = [f"sweep, from ionic-restitution {result.version}", "", format_settings(settings)]
     for name, values in {**result.axes, **result.samples}.items():
         span = ", ".join(values) if values.dtype.kind == "U" else f"{values.min():.7g} to {values.max():.7g}"

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asymptotics.jobs.sweep.layout import BEAT
-from asymptotics.jobs.sweep.spec import SAMPLE
+from asymptotics.jobs.sweep.points import SAMPLE
 from asymptotics.jobs.sweep.tables import MAX_ROWS, TABLES
 from asymptotics.storage.results import SETTINGS, SWEEP, Result, read_array, read_result, read_settings
 from ionic.base.arrays import Floats, frozen
@@ -184,10 +184,11 @@ def load(source: Path | bytes) -> SweepResult:
             }
             for model in file.attrs["models"].split()
         }
+        units = {name: file[name].attrs.get("units", "") for name in axes | samples}
         return SweepResult(
             SWEEP,
             {},
-            read_settings(file[SETTINGS]),
+            read_settings(file[SETTINGS]) | {"units": units},
             file.attrs["package_version"],
             axes=axes,
             samples=samples,

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import math
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,47 +12,102 @@ import numpy as np
 import tomli_w
 from numpy.typing import NDArray
 
-from asymptotics.jobs.sweep.axes import SOBOL_OPTIONS, axis_values, sobol_samples
-from asymptotics.jobs.sweep.points import BEATS, ORBITS, SUMMARIES, Method
-from asymptotics.models.registry import MODEL_NAMES, make_model
-from asymptotics.models.setup import NAMES, Setup, check_names
+from asymptotics.jobs.sweep.axes import RANGE_KEYS, SOBOL_OPTIONS, axis_values, sobol_samples
+from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE, SUMMARIES, Method, parameters_among
+from asymptotics.models.registry import ModelLike, find_source, make_model
+from asymptotics.models.setup import NAMES, VOCABULARY, Setup, check_names, flattened
+from asymptotics.models.sources import BUILT_IN, CELL_MODELS, BuiltIn, declared, share_out
+from asymptotics.models.together import distinct_models
 from asymptotics.storage.toml_files import read_toml
 from ionic.base.arrays import Floats, frozen
 from ionic.base.errors import InputError, as_count, as_positive, require_known
 from ionic.base.files import PathLike
 from ionic.cell.ode import DEFAULT_TOLERANCE
+from ionic.cell.parameters import SHAPES
 from ionic.core.schedule import Schedule
+from ionic.core.table import unit_of
+from ionic.models.model import Model
 
 MAX_BEATS = 100_000
 DEFAULT_BCL = 1000.0
-SAMPLE = "sample"  # the axis along which Sobol samples lie
-_SWEEPABLE = ("bcl", *(name for name in NAMES if name != "preset"))
+_KEYS = ("models", "beats", "store", "tolerance", "reference")
+_VOCABULARY = {
+    *VOCABULARY,
+    *_KEYS,
+    *BUILT_IN,
+    *RANGE_KEYS,
+    *SOBOL_OPTIONS,
+    "axes",
+    "sobol",
+    "bcl",
+    "linear",
+    "log",
+}
+_VOCABULARY |= {BEATS, SUMMARIES, ORBITS}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class SweepSpec:
-    """The fields are the keys of a sweep's TOML file, and take the same values.
+    """What a sweep is to compute. The fields are the keys of its TOML file, and take the same values.
 
-    The points are every combination of the `axes` and the `sobol` samples, with `parameters` held fixed. Each
-    is paced from rest for `beats` stimuli, of which `store` keeps the "beats" or only "summaries". Without
-    `beats`, the "orbits" are solved for instead.
+    The points are every combination of the `axes` and the `sobol` samples.
+
+    Parameters
+    ----------
+    axes
+        For `bcl` (in ms) or any parameter, a list of values or {"from": 1, "to": 2, "count": 10}, to which
+        "scale": "log" may be added.
+    sobol
+        Ranges such as {"from": 1, "to": 2} by name, the "count" of samples over them, and a "seed".
+    parameters
+        The values that are held fixed.
+    models
+        Built-in names, paths of files, or models. A parameter's name reaches every model that has it, and
+        MODEL.NAME reaches only that one.
+    beats
+        How many stimuli each point is paced for, from rest. Without it, orbits are solved for instead.
+    store
+        "beats" or only "summaries" of that pacing, or "orbits".
+    tolerance
+        The error that an APD may have, in ms. A model that is given as an object keeps its own.
+    reference
+        The name of the model that the errors are measured from. By default it is "ode", if that is swept.
+
+    Examples
+    --------
+    >>> from asymptotics import SweepSpec, sweep
+    >>> spec = SweepSpec(models=["fox"], axes={"fox.tau": [100, 200], "bcl": [300, 400, 500]})
+    >>> sweep(spec, progress=False).array("fox", "orbit_apd").shape
+    (2, 3)
     """
 
     axes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     sobol: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     parameters: Mapping[str, Any] = dataclasses.field(default_factory=dict)
-    models: Sequence[str] = MODEL_NAMES
+    models: Sequence[ModelLike] = CELL_MODELS
     beats: int | None = None
     store: str | None = None
     tolerance: float = DEFAULT_TOLERANCE
+    reference: str | None = None
 
     def __post_init__(self) -> None:
+        for key in ("axes", "sobol", "parameters"):
+            if not isinstance(table := getattr(self, key), Mapping):
+                raise InputError(
+                    f"{key} must be a table of names and values: [{key}] in TOML, a dict in Python"
+                )
+            object.__setattr__(self, key, flattened(table, (*RANGE_KEYS, "count")))
         self.plan()
 
     @classmethod
     def read(cls, path: PathLike) -> "SweepSpec":
-        """Read a sweep's TOML file."""
-        values = read_toml(Path(path))
+        """Read the TOML file at `path`. A model's file is looked for beside it first."""
+        values = read_toml(Path(path), _VOCABULARY)
+        if values.get("models") and isinstance(values["models"], list | str):
+            beside = {str(own): Path(path).parent / str(own) for own in _listed(values["models"])}
+            values["models"] = [
+                str(file) if file.suffix and file.is_file() else own for own, file in beside.items()
+            ]
         try:
             if stray := [name for name in values if name in ("bcl", *NAMES)]:
                 raise InputError(f"{stray[0]} belongs under [parameters], or under [axes] to sweep it")
@@ -61,20 +117,31 @@ class SweepSpec:
             raise InputError(f"{path}: {error}") from None
 
     def plan(self) -> "Plan":
-        _check_names(self)
+        """The points and the method, checked and written out."""
+        method = _method(self)
+        _check_names(self, method)
         fixed = {name: _plain(value) for name, value in self.parameters.items()}
-        Setup({name: value for name, value in fixed.items() if name != "bcl"})
+        _check_fixed(parameters_among(fixed), method)
         Schedule([as_positive("bcl", fixed.get("bcl", DEFAULT_BCL))])
-        axes = {name: axis_values(name, given) for name, given in self.axes.items()}
-        samples = sobol_samples(self.sobol) if self.sobol else {}
+        known = declared(method.sources)
+        words = {"shape": SHAPES} | {name: own.choices for name, own in known.items()}
+        axes = {name: axis_values(name, given, words.get(name, ())) for name, given in self.axes.items()}
+        samples = sobol_samples(self.sobol, words) if self.sobol else {}
         if samples:
             axes[SAMPLE] = frozen(np.arange(self.sobol["count"]))
         if "bcl" not in axes | samples:
             fixed.setdefault("bcl", DEFAULT_BCL)
-        method = _method(self)
-        tables = {"parameters": fixed, "axes": _plain(self.axes), "sobol": _plain(self.sobol)}
-        written = {key: value for key, value in (method._asdict() | tables).items() if value}
-        return Plan(method, fixed, axes, samples, tomli_w.dumps(written))
+        listed = [own.name if isinstance(own, Model) else str(own) for own in _listed(self.models)]
+        written = {
+            "models": method.models if set(listed) == set(method.models) else listed,
+            **{key: getattr(method, key) for key in ("store", "beats", "tolerance")},
+            "reference": self.reference,
+            **{"parameters": fixed, "axes": _plain(self.axes), "sobol": _plain(self.sobol)},
+        }
+        units = {name: known[name].unit if name in known else unit_of(name) for name in axes | samples}
+        return Plan(
+            method, fixed, axes, samples, units, tomli_w.dumps({k: v for k, v in written.items() if v})
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -85,6 +152,7 @@ class Plan:
     fixed: Mapping[str, Any]
     axes: Mapping[str, NDArray[Any]]
     samples: Mapping[str, Floats]
+    units: Mapping[str, str]  # of the axes and samples
     toml: str
 
     @property
@@ -100,7 +168,10 @@ class Plan:
         fixed = {
             name: value if isinstance(value, str) else float(value) for name, value in self.fixed.items()
         }
-        digest = hashlib.sha256(repr((tuple(self.method), sorted(fixed.items()), self.shape)).encode())
+        models, (sources, store, beats, tolerance, reference) = self.method.models, self.method
+        method: list[Any] = [models, store, beats, tolerance, *{reference} - {None, "ode"}]
+        method += [source.make({}).fingerprint() for source in sources if not isinstance(source, BuiltIn)]
+        digest = hashlib.sha256(repr((tuple(method), sorted(fixed.items()), self.shape)).encode())
         for name, values in (*self.axes.items(), *self.samples.items()):
             digest.update(name.encode() + values.tobytes())
         return digest.hexdigest()
@@ -115,31 +186,48 @@ def values_in(
     return values | {name: sampled[values[SAMPLE]] for name, sampled in samples.items()}
 
 
-def _check_names(spec: SweepSpec) -> None:
-    for key in ("axes", "sobol", "parameters"):
-        if not isinstance(getattr(spec, key), Mapping):
-            raise InputError(f"{key} must be a table of names and values: [{key}] in TOML, a dict in Python")
+def _check_names(spec: SweepSpec, method: Method) -> None:
     for name in (*spec.axes, *spec.sobol, *spec.parameters):
-        if name in ("models", "beats", "store", "tolerance"):
+        if name in _KEYS:
             raise InputError(f"{name} is no parameter; write it at the top, before any [table]")
     swept = [*spec.axes, *(name for name in spec.sobol if name not in SOBOL_OPTIONS)]
-    require_known("axis", swept, _SWEEPABLE)
-    require_known("parameter", spec.parameters, ("bcl", *NAMES))
+    known = dict.fromkeys(["bcl", *(name for source in method.sources for name in source.names())])
+    require_known("axis", swept, (name for name in known if name != "preset"))
+    require_known("parameter", spec.parameters, known)
     if not spec.axes and not spec.sobol:
         raise InputError("there is nothing to sweep; under [axes], write such a line as bcl = [400, 1000]")
     names = [*swept, *spec.parameters]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"{name} is given twice; keep it under one of [parameters], [axes] and [sobol]")
-    check_names(dict.fromkeys(name for name in names if name != "bcl"))
+    for model in {*method.models} & {"bcl", "beat", SAMPLE, *swept}:
+        raise InputError(f"{model} names both a model and an axis; rename the model or its file")
+    share_out(dict.fromkeys(name for name in names if name != "bcl"), method.sources)
+    if any(isinstance(source, BuiltIn) for source in method.sources):
+        check_names(dict.fromkeys(name for name in names if name in NAMES))
+
+
+def _check_fixed(fixed: Mapping[str, Any], method: Method) -> None:
+    """A built-in model may still lack a cell or a map, which the axes can give it."""
+    for source, own in zip(method.sources, share_out(fixed, method.sources), strict=True):
+        (Setup if isinstance(source, BuiltIn) else source.make)(own)
+
+
+def _listed(models: Any) -> Sequence[ModelLike]:
+    listed = [models] if isinstance(models, str | os.PathLike | Model) else models
+    if not isinstance(listed, Sequence) or not listed:
+        raise InputError(f"models must be a list of one or more of {', '.join(BUILT_IN)}, or of files")
+    return [own for place, own in enumerate(listed) if own not in listed[:place]]
 
 
 def _method(spec: SweepSpec) -> Method:
-    models = [spec.models] if isinstance(spec.models, str) else spec.models
-    if not isinstance(models, Sequence) or not models:
-        raise InputError(f"models must be a list of one or more of {', '.join(MODEL_NAMES)}")
-    require_known("model", models, MODEL_NAMES)
-    tolerance = make_model("ode", Setup(), spec.tolerance).as_dict()["tolerance"]
+    tolerance = make_model("ode", None, spec.tolerance).as_dict()["tolerance"]
+    sources = [find_source(model, tolerance) for model in _listed(spec.models)]
+    names = [model.name for model in distinct_models([source.make({}) for source in sources])]
+    reference = spec.reference or ("ode" if "ode" in names else None)
+    require_known("reference", [reference] if reference else [], names)
+    order = [reference, *CELL_MODELS, *names]
+    sources.sort(key=lambda source: order.index(source.name))
     store = (ORBITS if spec.beats is None else BEATS) if spec.store is None else spec.store
     require_known("store", [store], (BEATS, SUMMARIES, ORBITS))
     if store == ORBITS and spec.beats is not None:
@@ -147,7 +235,7 @@ def _method(spec: SweepSpec) -> Method:
     if store != ORBITS and spec.beats is None:
         raise InputError(f'store = "{store}" needs a number of stimuli, such as beats = 200')
     beats = 0 if store == ORBITS else as_count("beats", spec.beats, MAX_BEATS)
-    return Method(tuple(name for name in MODEL_NAMES if name in models), store, beats, tolerance)
+    return Method(tuple(sources), store, beats, tolerance, reference)
 
 
 def _plain(value: Any) -> Any:

@@ -30,21 +30,27 @@ _WORDS: dict[str, Callable[[int], str]] = {
 }
 
 
+def reference_of(result: "SweepResult") -> str | None:
+    """The model that errors are measured from. Older files do not name it."""
+    return result.settings.get("reference", "ode" if "ode" in result.variables else None)
+
+
 def percent_error(result: "SweepResult", model: str, index: Any = ()) -> NDArray[np.float64]:
-    """|ODE - map| in the last cycle's shortest or longest APD, in per cent of the ODE's mean APD.
+    """|reference - model| in the last cycle's shortest or longest APD, in per cent of the former's mean APD.
 
     The worse of the two counts, since a mean would hide the size of an alternation.
     """
+    reference = reference_of(result) or model
     shortest, longest = (
-        np.abs(result.array("ode", name, index) - result.array(model, name, index))
+        np.abs(result.array(reference, name, index) - result.array(model, name, index))
         for name in ("min_apd", "max_apd")
     )
-    return 100 * np.maximum(shortest, longest) / result.array("ode", "mean_apd", index)
+    return 100 * np.maximum(shortest, longest) / result.array(reference, "mean_apd", index)
 
 
-def rhythms_differ(ode: NDArray[Any], other: NDArray[Any]) -> NDArray[np.bool_]:
+def rhythms_differ(own: NDArray[Any], other: NDArray[Any]) -> NDArray[np.bool_]:
     """Where both rhythms are known, and are not the same."""
-    return (ode != other) & (np.minimum(ode, other) > Rhythm.TOO_FEW_BEATS)
+    return (own != other) & (np.minimum(own, other) > Rhythm.TOO_FEW_BEATS)
 
 
 def points_in_blocks(result: "SweepResult") -> Iterator[Table]:
@@ -52,6 +58,7 @@ def points_in_blocks(result: "SweepResult") -> Iterator[Table]:
     models = list(result.variables)
     units = {name: unit for model in models[::-1] for name, unit in result.variables[model].items()}
     names = [name for name in units if name not in _PER_BEAT]
+    units |= result.settings.get("units", {})
     for block in _blocks(result, _ROWS_BLOCK):
         size = size_of(block)
         swept = values_in(result.axes, result.samples, block)
@@ -68,7 +75,7 @@ def _points(result: "SweepResult") -> Table:
     if rows > MAX_ROWS:
         raise InputError(
             f"a table of points has at most {MAX_ROWS:,} rows, not {rows:,}; take a slice with at, "
-            "read arrays, or print it with show --csv"
+            "read arrays, or print it with the command `show --csv`"
         )
     return stacked(list(points_in_blocks(result)))
 
@@ -84,8 +91,8 @@ def _summary(result: "SweepResult") -> Table:
                 "not_ok": status > Status.OK,
                 "unfinished": status < Status.OK,
             }
-            if "ode" in result.variables:
-                differ = rhythms_differ(*(result.array(name, "rhythm", block) for name in ("ode", model)))
+            if reference := reference_of(result):
+                differ = rhythms_differ(*(result.array(name, "rhythm", block) for name in (reference, model)))
                 error = percent_error(result, model, block)
                 masks |= {f"within_{percent}_percent": (error <= percent) & ~differ for percent in PERCENTS}
                 masks["other_rhythm"] = differ

@@ -10,7 +10,7 @@ from asymptotics.jobs.ladders.job import usual_bcls
 from asymptotics.jobs.ladders.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
 from asymptotics.jobs.validate.checks import Subject
 from asymptotics.jobs.validate.sections import sections_of
-from asymptotics.models.registry import model_settings
+from asymptotics.models.together import described
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import checked_map, default_cell
 from ionic.cell.parameters import Cell
@@ -55,7 +55,7 @@ def validate(
         tables |= findings.tables
         checks += [{"section": name, **check._asdict()} for check in findings.checks]
     settings = {
-        "models": model_settings(finest_ode(cell), tested),
+        **described(finest_ode(cell), tested),
         "map_is_given": subject.map_is_given,
         "bcl": bcls,
         "sections": list(sections),

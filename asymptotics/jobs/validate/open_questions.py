@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from asymptotics.models.registry import start_state
+from asymptotics.models.together import start_state
 from ionic.base.arrays import Floats
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.table import Table, stacked

@@ -13,8 +13,9 @@ from ionic.base.arrays import Floats
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
 from ionic.core.beats import BeatTable, Flag
+from ionic.core.population import Population
 from ionic.core.schedule import Schedule
-from ionic.models.model import Model, Population, beat_table
+from ionic.models.model import Model, beat_table
 from ionic.periodic.orbits import Orbits, find_orbits
 from mapping.maps.paper import PaperMap
 from mapping.protocols.slopes import Slopes, copies, steady_slopes

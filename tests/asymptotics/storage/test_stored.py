@@ -1,9 +1,10 @@
 """Files of each format version go on opening. Add to tests/stored, but never remake a file there."""
 
+import h5py
 import numpy as np
 import pytest
 
-from asymptotics import SweepSpec, load, sweep
+from asymptotics import SweepSpec, draw, load, sweep
 from asymptotics.storage.results import FORMAT_VERSION
 from tests import ROOT
 
@@ -30,3 +31,14 @@ def test_a_spec_means_the_same_sweep(folder):
     then, now = load(folder / "sweep.h5"), sweep(SweepSpec.read(folder / "sweep.toml"), progress=False)
     for model in ("ode", "paper"):
         np.testing.assert_allclose(now.array(model, "apd"), then.array(model, "apd"), rtol=0, atol=2e-3)
+
+
+def test_every_kind_of_result_opens_whole_and_draws(cli, folder):
+    for path in (folder / "kinds").glob("*.h5"):
+        result = load(path)
+        with h5py.File(path) as file:
+            assert {name: list(table) for name, table in result.tables.items()} == {
+                name: list(group) for name, group in file.items() if name != "settings"
+            }
+        assert cli("show", path).out.startswith(path.stem)
+        assert draw(result)

@@ -15,9 +15,9 @@ from ionic.cell.ode import ODE
 from ionic.cell.parameters import MITCHELL_SCHAEFFER, SHAPES, Cell
 from ionic.core.beats import Flag
 from ionic.core.parameters import make_records, to_records
+from ionic.core.population import Population
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
-from ionic.models.model import Population
 from tests.asymptotics.theory.test_limit import STEADY, gate_that_gives_a_plateau
 from tests.plain_ode import rates, segments
 from tests.random_cells import random_population

@@ -144,7 +144,7 @@ def test_zero_amplitude_gives_no_beats():
 
 
 def test_bad_input_is_refused():
-    with pytest.raises(InputError, match="takes a Cell; map_to_cell"):
+    with pytest.raises(InputError, match="takes a Cell, not a PaperMap; map_to_cell"):
         LimitMap(TABLE_1)
     with pytest.raises(InputError, match="h must be from 0 to 1"):
         LimitMap(CELL).pace(Schedule([1000]), (0, 1.5, 0))

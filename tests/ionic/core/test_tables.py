@@ -1,7 +1,6 @@
 """Tables and beat tables behave as Python's own containers do."""
 
 import copy
-import dataclasses
 import pickle
 import sys
 from collections.abc import Mapping
@@ -18,7 +17,7 @@ TABLE = Table({"apd": [1.0, np.nan, 3.0], "peak": [4, 5, 6], "note": ["a", "b", 
 
 
 def paced(model, intervals, state=None):
-    return dataclasses.replace(model.pace(Schedule(intervals), state), duration=float(sum(intervals)))
+    return model.pace(Schedule(intervals), state)
 
 
 def test_pandas_takes_a_table_as_it_is():

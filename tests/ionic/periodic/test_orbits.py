@@ -3,22 +3,23 @@ import math
 import numpy as np
 import pytest
 
-from asymptotics.models.registry import MODEL_NAMES, make_model
+from asymptotics.models.registry import make_model
 from asymptotics.models.setup import Setup
+from asymptotics.models.sources import CELL_MODELS
 from asymptotics.theory.conversion import default_cell
 from asymptotics.theory.limit import LimitMap
 from ionic.base.errors import InputError, SimulationError
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import MITCHELL_SCHAEFFER
 from ionic.core.beats import Flag
+from ionic.core.population import Population
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
-from ionic.models.model import Population
 from ionic.periodic.orbits import find_orbits
 from mapping.maps.paper import TABLE_1
 from tests.random_cells import ALTERNATING, paced, random_population
 
-every_model = pytest.mark.parametrize("name", MODEL_NAMES)
+every_model = pytest.mark.parametrize("name", CELL_MODELS)
 
 
 @every_model

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from asymptotics.models.registry import MODEL_NAMES, make_model
+from asymptotics.models.registry import make_model
 from asymptotics.models.setup import Setup
+from asymptotics.models.sources import CELL_MODELS
 from ionic.core.batch import Batch
 from ionic.core.beats import Flag
+from ionic.core.population import Population
 from ionic.core.status import Status
-from ionic.models.model import Population
 from ionic.periodic.bifurcations import find_thresholds
 from ionic.periodic.orbits import find_orbits
 from ionic.periodic.rhythms import MAX_PERIOD, Rhythm, classify, rhythm_name
@@ -15,7 +16,7 @@ from ionic.periodic.settling import settle
 from mapping.maps.paper import TABLE_1
 from tests.random_cells import ALTERNATING, paced, random_population
 
-every_model = pytest.mark.parametrize("name", MODEL_NAMES)
+every_model = pytest.mark.parametrize("name", CELL_MODELS)
 N = np.arange(200)
 DRIFT = 500 + 200 * np.exp(-N / 60)
 SKIP = np.nan

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import asymptotics
+from asymptotics import make_model
 from asymptotics.jobs.fit.job import remarks
 from asymptotics.jobs.portrait.job import portrait
 from ionic import BeatTable, InputError, Schedule, Table
@@ -18,7 +19,6 @@ from mapping.fitting.observations import gather
 from mapping.fitting.problem import Problem
 from mapping.fitting.search import best_fit
 from mapping.fitting.uniqueness import critical
-from mapping.maps.earlier import matched_parameters
 from tests.portraits import downsweep, noisy, points
 
 NAMES = list(PAPER.usual)
@@ -138,7 +138,7 @@ def test_the_joint_fit_removes_the_bias_of_the_steps(exact):
 
 @pytest.mark.parametrize("form", [PAPER, *EARLIER], ids=lambda form: form.kind.name)
 def test_each_form_is_its_model_and_its_derivatives_are_right(form):
-    model = TABLE_1 if form is PAPER else form.kind(**matched_parameters(form.kind.name, TABLE_1))
+    model = TABLE_1 if form is PAPER else make_model(form.kind.name)
     beats = model.pace(downsweep((1400, 1200), 20_000))
     steady = Table({"protocol": ["dynamic"], "bcl": [1100.0], "apd": [model.orbit(1100).apd]})
     problem = Problem(form, gather([beats, steady]).rows, {}, 1.0)

@@ -9,7 +9,7 @@ from asymptotics import LimitMap, Setup, compare, default_cell, load
 from asymptotics.models.registry import make_model
 from ionic import InputError, Schedule
 from ionic.core.parameters import make_records
-from ionic.models.model import Population
+from ionic.core.population import Population
 from mapping import TABLE_1, FoxMap
 from mapping.maps.earlier import EARLIER_MAPS
 
@@ -115,7 +115,7 @@ def test_a_map_that_is_given_in_full_needs_no_paper_map():
         (["--set", "fox.tau=-1"], ["fox.tau must be positive"]),
         (["--set", "chialvo.alpha=2"], ["chialvo.alpha", "0 to 1"]),
         (["--set", "fox.tau=long"], ["fox.tau must be a number"]),
-        (["--state", "0,1,0"], ["leave the state out"]),
+        (["--state", "0,1,0"], ["elapsed, memory"]),
     ],
 )
 def test_bad_parameters_are_refused(cli, arguments, words):

@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 from ionic.base.errors import InputError, SimulationError
 from ionic.core.beats import Flag
 from ionic.core.parameters import make_records
+from ionic.core.population import Population
 from ionic.core.schedule import Schedule
-from ionic.models.model import Population
 from mapping.maps.paper import TABLE_1, PaperMap
 
 # BCL, APD, DI, c and G' at the fixed points of Table 1's map.

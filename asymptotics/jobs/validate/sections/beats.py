@@ -9,7 +9,7 @@ from asymptotics.jobs.compare.job import compare
 from asymptotics.jobs.ladders.job import fast_cells, fast_deltas, fast_rungs
 from asymptotics.jobs.ladders.orders import RATES_UNITS, Outcome, Rungs, judge
 from asymptotics.jobs.validate.checks import Check, Findings, Subject
-from asymptotics.models.registry import maps_beside
+from asymptotics.models.together import maps_beside
 from asymptotics.storage.results import Result
 from asymptotics.theory import predictions
 from asymptotics.theory.limit import LimitMap
@@ -17,9 +17,9 @@ from ionic.base.errors import RestitutionError
 from ionic.cell.parameters import Cell
 from ionic.core.beats import BeatTable
 from ionic.core.parameters import to_records
+from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL, Schedule
 from ionic.core.table import Table
-from ionic.models.model import Population
 
 TITLE = "Beat by beat"
 _STIMULI_A_STAGE = 40

@@ -7,7 +7,7 @@ import numpy as np
 from asymptotics.jobs.validate.checks import Check, Findings, Subject, span
 from asymptotics.jobs.validate.open_questions import di_bounds, multipliers, onsets, time_constants
 from asymptotics.jobs.validate.sections.outlook_figure import outlook_figure
-from asymptotics.models.registry import maps_beside
+from asymptotics.models.together import maps_beside
 from asymptotics.theory.conversion import cell_to_map, default_cell
 from asymptotics.theory.limit import LimitMap
 from ionic.base.errors import SimulationError

@@ -10,13 +10,13 @@ from asymptotics.jobs.ladders.job import fast_cells, fast_deltas, ladders
 from asymptotics.jobs.ladders.orders import FAST_ORDERS, ORDER_TOLERANCE, RATES_UNITS, local_order
 from asymptotics.jobs.validate.checks import Check, Findings, Subject, check_of_rates
 from asymptotics.jobs.validate.sections.regimes_figure import regimes_figure
-from asymptotics.models.registry import maps_beside
+from asymptotics.models.together import maps_beside
 from asymptotics.theory.conversion import cell_to_map, default_cell
 from ionic.base.arrays import Floats
 from ionic.cell.parameters import MITCHELL_SCHAEFFER, Cell
 from ionic.core.parameters import to_records
+from ionic.core.population import Population
 from ionic.core.table import Table
-from ionic.models.model import Population
 from ionic.periodic.orbits import find_orbits
 from ionic.periodic.rhythms import rhythm_name
 from ionic.periodic.settling import settle

@@ -6,7 +6,8 @@ import pytest
 
 from asymptotics.drawing import draw
 from asymptotics.jobs.steady.job import steady
-from asymptotics.models.registry import MODEL_NAMES, make_model
+from asymptotics.models.registry import make_model
+from asymptotics.models.sources import CELL_MODELS
 from asymptotics.storage.results import load
 from ionic.base.errors import InputError
 from ionic.core.schedule import Schedule
@@ -27,7 +28,7 @@ def test_reproduces_the_reference_orbits(cli, case):
     assert outcome.column("di") == pytest.approx(case["bcl"] - apd, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", MODEL_NAMES)
+@pytest.mark.parametrize("name", CELL_MODELS)
 def test_down_and_up_agrees_with_a_plain_staircase(name):
     model = make_model(name, ALTERNATING)
     bcls = np.arange(1260.0, 990, -15)

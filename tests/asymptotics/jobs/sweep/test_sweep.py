@@ -13,7 +13,8 @@ from scipy.stats import qmc
 from asymptotics import Setup, SweepSpec, load, steady, sweep
 from asymptotics.jobs.sweep.tables import percent_error
 from asymptotics.jobs.sweep.tiling import size_of, tiling_of
-from asymptotics.models.registry import MODEL_NAMES, make_model
+from asymptotics.models.registry import make_model
+from asymptotics.models.sources import CELL_MODELS
 from ionic import Flag, InputError, Schedule, Status
 from ionic.periodic.rhythms import rhythm_name
 from tests import ROOT
@@ -39,7 +40,7 @@ def test_every_point_is_what_pace_gives_there(axes):
     result = quietly(
         axes={"bcl": [450, 1000], **axes}, parameters={"tau_open": 250}, beats=20, tolerance=1e-7
     )
-    stored = {model: [result.array(model, name) for name in ("apd", "di", "flag")] for model in MODEL_NAMES}
+    stored = {model: [result.array(model, name) for name in ("apd", "di", "flag")] for model in CELL_MODELS}
     for index in np.ndindex(2, 2, 2):
         values = {name: axis[at].item() for (name, axis), at in zip(result.axes.items(), index, strict=True)}
         schedule = Schedule.periodic(values.pop("bcl"), 20)
@@ -101,7 +102,7 @@ def test_a_bad_point_has_its_reason_and_the_rest_go_on(beats):
     assert "t_stim" in ode[1, 1]
     assert "no paper map" in paper[2, 2]
     assert result.array("ode", "status", (2, 2)) != Status.INVALID
-    for model in MODEL_NAMES:
+    for model in CELL_MODELS:
         status = result.array(model, "status")
         assert status[1, 2] == Status.OK
         assert np.isfinite(result.array(model, "mean_apd", (1, 2)))

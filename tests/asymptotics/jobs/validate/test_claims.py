@@ -9,7 +9,8 @@ from asymptotics import CorrectedMap, LimitMap, Setup, SweepSpec, cell_to_map, d
 from asymptotics.jobs.validate.checks import Subject
 from asymptotics.jobs.validate.open_questions import di_bounds, time_constants
 from asymptotics.jobs.validate.sections import claims, outlook
-from asymptotics.models.registry import MODEL_NAMES, make_model
+from asymptotics.models.registry import make_model
+from asymptotics.models.sources import CELL_MODELS
 from asymptotics.theory.conversion import checked_map
 from ionic import ODE, Schedule
 from ionic.cell.parameters import psi
@@ -99,7 +100,7 @@ def test_a_nonlinear_pump_follows_its_equation_in_every_model():
     setup, state = Setup({"pump_power": 2.5, "tau_pump": 4000, "epsilon": 0.4}), 0.0
     for _ in range(6):
         state = solve_ivp(lambda t, c: -(c**2.5) / 4000, (0, 1500), [state + 0.4], rtol=1e-10).y[0, -1]
-    for name in MODEL_NAMES:
+    for name in CELL_MODELS:
         c = make_model(name, setup).pace(Schedule.periodic(1500, 6)).final_state[-1]
         assert c == pytest.approx(state, rel=1e-3 if name in ("ode", "corrected") else 1e-6)
 

@@ -1,0 +1,69 @@
+"""What jobs need when they put models side by side: their check, their settings, and one state for all."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from asymptotics.theory.conversion import checked_map
+from asymptotics.theory.corrected import CorrectedMap
+from asymptotics.theory.limit import LimitMap
+from ionic.base.errors import InputError
+from ionic.cell.ode import ODE
+from ionic.cell.parameters import Cell
+from ionic.models.model import Model, checked_name
+from mapping.maps.paper import PaperMap
+
+
+def distinct_models(models: Model | Sequence[Model]) -> list[Model]:
+    given = list(models) if isinstance(models, Sequence) else [models]
+    if not given or not all(isinstance(model, Model) for model in given):
+        raise InputError("give a model, such as ODE(cell), or a list of one or more models")
+    names = [checked_name(model.name) for model in given]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f'a result tells models apart by name, and two are {twice[0]}; use model.named("other")'
+        )
+    return given
+
+
+def reference_and_others(cell: Cell | Model, maps: Model | Sequence[Model] | None) -> list[Model]:
+    """The reference, which for a cell is its ODE, and `maps`, which by default are those of its cell."""
+    reference = ODE(cell) if isinstance(cell, Cell) else cell
+    if not isinstance(reference, Model):
+        raise InputError(f"the reference is a model or a Cell, such as default_cell(), not {cell!r:.40}")
+    if maps is None:
+        if not (own := getattr(reference, "cell", None)):
+            raise InputError(f"name the models to hold against the {reference.name} model, with `maps`")
+        maps = [model for model in maps_beside(own, checked_map(own, None)) if model.name != reference.name]
+    return distinct_models([reference, *distinct_models(maps)])
+
+
+def maps_beside(cell: Cell, paper_map: PaperMap | None) -> list[Model]:
+    """`paper_map`, if there is one, and the cell's other two maps."""
+    return [model for model in (paper_map, LimitMap(cell), CorrectedMap(cell)) if model]
+
+
+def described(*models: Model | None) -> dict[str, dict[str, Any]]:
+    """What a result's settings keep of its models. None stands for a map that the cell does not have."""
+    return {
+        "models": {model.name: model.as_dict() for model in models if model},
+        "about": {
+            model.name: {
+                "label": model.label or model.name,
+                "units": {name: own.unit for name, own in model.parameters.items()},
+            }
+            for model in models
+            if model
+        },
+    }
+
+
+def start_state(
+    model: Model, state: Sequence[float] | None, like: Model | None = None
+) -> Sequence[float] | None:
+    """The state of `model` for one that was given to a job, for it or for the model `like`."""
+    if state is None:
+        return None
+    names = (like or model).start_names or (like or model).state_names
+    if len(state) != len(names):
+        raise InputError(f"a state of the {(like or model).name} model is {', '.join(names)}; got {state!r}")
+    return model.state_like(dict(zip(names, state, strict=True)))

@@ -1,0 +1,59 @@
+"""What the models of the paper's cell share: the ODEs, and the maps that are derived from them."""
+
+import dataclasses
+from collections.abc import Hashable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats, Records
+from ionic.base.errors import InputError
+from ionic.cell.parameters import Cell, scale_cells
+from ionic.core.dynamics import State
+from ionic.core.parameters import Parameter, find_faults, make_records
+from ionic.core.pump import CONCENTRATION, balanced_c
+from ionic.models.model import Model
+
+GATE = State("h", 1.0, low=0, high=1, scale=1e-3)
+CELL_STATES = (State("v", 0.0, low=0), GATE, CONCENTRATION)
+
+
+@dataclasses.dataclass(frozen=True)
+class CellModel(Model):
+    """A model whose parameters are those of `cell`, and whose state ends in h and c."""
+
+    cell: Cell
+
+    recovery = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.cell, Cell):
+            kind = type(self.cell).__name__
+            remedy = "map_to_cell makes one from it" if kind == "PaperMap" else "default_cell() gives one"
+            raise InputError(f"{type(self).__name__} takes a Cell, not a {kind}; {remedy}")
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return self.cell.parameters
+
+    @property
+    def settable(self) -> tuple[str, ...]:
+        return (*self.parameters, "delta")
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.cell.as_dict()
+
+    def replace(self, **changes: float | str) -> Self:
+        return self._with(cell=self.cell.replace(**changes))
+
+    def varied(self, changes: Mapping[str, Any], size: int) -> tuple[Records, NDArray[np.object_]]:
+        cells = make_records(self, self.as_dict() | dict(changes), size)
+        faults = scale_cells(cells, changes.get("delta", 1.0))
+        return cells, np.where(faults == "", find_faults(self, cells), faults)
+
+    def family(self) -> Hashable:
+        return id(type(self)), getattr(self, "tolerance", None)
+
+    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        return np.column_stack([np.zeros_like(recovery), recovery, balanced_c(records, bcl)])

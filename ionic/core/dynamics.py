@@ -1,0 +1,98 @@
+"""The side of a model that faces the algorithms: its states, and pacing many parameter sets at once.
+
+Orbits, protocols and sweeps are written once against this. ionic.models.model adds the side that faces users.
+"""
+
+import sys
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats, Records
+from ionic.core.batch import Batch
+from ionic.core.parameters import Parameters, find_faults, make_records, to_records
+
+
+class State(NamedTuple):
+    """One state variable of a model. `Model` has an example.
+
+    Parameters
+    ----------
+    name
+        Its column in a beat table. Jobs take `elapsed` to be the ms since the last beat ended.
+    rest
+        Its value before the first stimulus.
+    unit
+        Such as "ms"; "1" stands for no unit.
+    low, high
+        The values that a run may start from. By default these are all finite numbers, and `rest`.
+    scale
+        Its usual size where it is near 0, which sizes the finite differences in the search for an orbit.
+    """
+
+    name: str
+    rest: float
+    unit: str = "1"
+    low: float = -sys.float_info.max
+    high: float = sys.float_info.max
+    scale: float = 1.0
+
+
+class _OfEachState:
+    """One field of all the states, which reads the same on a model and on its class."""
+
+    def __init__(self, field: str) -> None:
+        self._field = field
+
+    def __get__(self, model: Any, kind: Any) -> tuple[Any, ...]:
+        return tuple(getattr(state, self._field) for state in (kind if model is None else model).states)
+
+
+class Dynamics(Parameters):
+    """Equations that take the state at one stimulus to the state at the next."""
+
+    name: str = "model"
+    states: tuple[State, ...] = ()
+    state_names = _OfEachState("name")
+    rest = _OfEachState("rest")
+    # The position of the state that `orbit_guess` moves. Without it, an orbit is sought by pacing.
+    recovery: int | None = None
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        """Fill `batch`, from the states in batch.states[:, 0], for each of the parameter sets `records`.
+
+        `intervals` is read-only, with a row for each record or one row for all. No member's result may
+        depend on the others, even in the last bit.
+        """
+        raise NotImplementedError
+
+    def records(self) -> Records:
+        """This model's parameters, as a record array of one row."""
+        return to_records(self)
+
+    def varied(self, changes: Mapping[str, Any], size: int) -> tuple[Records, NDArray[np.object_]]:
+        """`size` records with these `changes`, numbers or arrays, and why each is invalid, or ""."""
+        records = make_records(self, self.as_dict() | dict(changes), size)
+        return records, find_faults(self, records)
+
+    def family(self) -> Hashable:
+        """What models must share to run together: everything that is not in their records."""
+        return id(type(self)), repr([own for name, own in vars(self).items() if name not in self.parameters])
+
+    def precise(self) -> Self:
+        """The same equations, solved closely enough for finite differences."""
+        return self
+
+    def pulse(self, records: Records) -> Floats | float:
+        """How many ms a stimulus lasts for each of the `records`. No interval may be shorter."""
+        return 0.0
+
+    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        """States near the 1:1 orbit of each of the `records` at its `bcl`, as `recovery` goes from 0 to 1."""
+        raise NotImplementedError
+
+    def exact_slopes(self, di: Floats, states: Floats) -> tuple[Floats, Floats] | None:
+        """dAPD/dBCL and S12 in closed form, on orbits with these `di` and `states`, or None."""
+        return None

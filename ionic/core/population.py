@@ -1,0 +1,61 @@
+"""Many members that share one model's equations, paced together."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ionic.base.arrays import Floats, Records, frozen
+from ionic.base.errors import InputError
+from ionic.core.batch import Batch, batch_rows, empty_batch
+from ionic.core.dynamics import Dynamics
+from ionic.numerics.compiling import in_threads
+
+# A thread takes about this many beats at a time: little enough for Ctrl-C and for an even load.
+_BEATS_A_SHARE = 100_000
+_MEMBERS_A_SHARE = 64
+_SHARES_A_THREAD = 4
+
+
+class Population:
+    """One model's equations for many parameter sets, which its maker has checked."""
+
+    def __init__(self, model: Dynamics, records: Records | None = None, threads: int = 1) -> None:
+        self.model = model
+        self.records = model.records() if records is None else records
+        self.threads = threads
+        self.recovery = model.recovery
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def take(self, rows: ArrayLike) -> "Population":
+        """The members at `rows`, which may repeat."""
+        return Population(self.model, self.records[rows], self.threads)
+
+    def copies(self, count: int) -> "Population":
+        """`count` members that are all the first."""
+        return self.take(np.zeros(count, int))
+
+    def precise(self) -> "Population":
+        return Population(self.model.precise(), self.records, self.threads)
+
+    def orbit_guess(self, bcl: Floats, recovery: Floats) -> Floats:
+        return self.model.orbit_guess(self.records, bcl, recovery)
+
+    def run(self, intervals: ArrayLike, states: ArrayLike | None = None) -> Batch:
+        """Pace every member. `intervals` and `states` have a row for each member, or are one row for all."""
+        table = frozen(np.ascontiguousarray(np.atleast_2d(intervals), dtype=np.float64))
+        if len(table) not in (1, len(self)):
+            raise InputError(f"{len(table)} rows of intervals do not fit {len(self)} members")
+        batch = empty_batch(len(self), table.shape[1], len(self.model.rest))
+        batch.states[:, 0] = self.model.rest if states is None else states
+
+        def run_share(rows: slice) -> None:
+            self.model.run(
+                self.records[rows], table if len(table) == 1 else table[rows], batch_rows(batch, rows)
+            )
+
+        shares = 1 if self.threads == 1 else _SHARES_A_THREAD * self.threads
+        members = min(_BEATS_A_SHARE // table.shape[1], -(-len(self) // shares))
+        share = max(-(-members // _MEMBERS_A_SHARE), 1) * _MEMBERS_A_SHARE
+        in_threads(run_share, len(self), share, self.threads)
+        return batch
