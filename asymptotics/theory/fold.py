@@ -12,7 +12,7 @@ from ionic.cell.parameters import TENT, s
 from ionic.numerics.compiling import inlined
 
 OMEGA = 2.338107410459767  # the first zero of Ai(-x)
-# Finite parts of the next two orders of the Riccati problem; tests/asymptotics/theory/test_derivation.py computes them afresh.
+# Finite parts of the next two orders of the Riccati problem; test_derivation.py computes them afresh.
 C1, C2 = -0.508518255, -2.231717598
 # Where the pump all but cancels the closing of the gate, rho is kept at this share of 1/tau_sclose.
 _SLOWEST = 0.01

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asymptotics.jobs.overlays import (
-    bcls_in_words,
     checked_models,
-    failure_notes,
+    orbit_notes,
     orbit_settings,
     steady_table,
 )
@@ -53,21 +52,5 @@ def dynamic(models: Model | Sequence[Model], bcl: ArrayLike | None = None) -> Re
 
 
 def remarks(result: Result) -> list[str]:
-    """What a person should know about a result of `dynamic` or `s1s2`, in sentences."""
-    notes = []
-    table = result["dynamic" if result.kind == "dynamic" else "slopes"]
-    for name in result.settings["models"]:
-        own = table.select(table["model"] == name)
-        found = own["status"] == "ok"
-        notes += failure_notes(name, own)
-        if (unstable := found & ~own["stable"]).any():
-            where = bcls_in_words(own["bcl"][unstable])
-            notes.append(f"{name}: the 1:1 orbit is unstable at BCL {where}, so pacing would not reach it.")
-        if result.kind == "s1s2" and (lost := found & np.isnan(own["s12"])).any():
-            where = bcls_in_words(own["bcl"][lost])
-            notes.append(f"{name}: the early beat does not capture at BCL {where}; lower the perturbation.")
-        if result.settings.get("s2") is not None:
-            tried = found.sum() * len(result.settings["s2"])
-            if missed := tried - (result["curves"]["model"] == name).sum():
-                notes.append(f"{name}: {missed} of {tried} S2s did not capture, and give no point.")
-    return notes
+    """What a person should know about a result of `dynamic`, in sentences."""
+    return [note for name in result.settings["models"] for note in orbit_notes(name, result["dynamic"])]

@@ -40,8 +40,7 @@ def command(
     output: "Output",
 ) -> None:
     """Find S1-S2 restitution curves, their local slopes and the refractory limit."""
-    from asymptotics.jobs.dynamic.job import remarks
-    from asymptotics.jobs.s1s2.job import s1s2
+    from asymptotics.jobs.s1s2.job import remarks, s1s2
 
     result = s1s2(choice.make(), bcls or 1000.0, s2=s2, points=points, perturbation=perturbation)
     if slopes:
