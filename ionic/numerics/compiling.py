@@ -1,22 +1,16 @@
 """How functions are compiled with numba, cached on disk and spread over threads."""
 
-import contextlib
-import functools
-import hashlib
-import logging
 import os
-import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import is_jitted, register_jitable
 
-from ionic.base.errors import as_count
+from ionic.base.errors import InputError, as_count
+from ionic.numerics.kernel_cache import attach_cache
+from ionic.numerics.sources import source_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,22 +18,20 @@ MAX_THREADS = 1024
 # Fused multiply-adds are allowed; the other fast-math flags would remove checks for NaN.
 # Kernels allocate nothing, so they need no reference counts (_nrt), which cost an atomic operation each.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_ROOT = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from ((?:ionic|mapping|asymptotics)[\w.]*) import (\w+)?", re.MULTILINE)
 
 
 def inlined(function: Function) -> Function:
     """A plain Python function that kernels may call too, at no cost."""
+    source_of(function.__module__)
     return cast(Function, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
     """An entry point to compiled code. It releases the GIL, and fills arrays that its caller allocates."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    if is_jitted(compiled):
-        # numba raises RuntimeError where it has no folder to write to; then every run compiles.
-        with contextlib.suppress(RuntimeError):
-            compiled._cache = _Cache(function)  # noqa: SLF001
+    if not is_jitted(compiled):
+        return cast(Function, _refuse_to_interpret)
+    attach_cache(compiled)
     return cast(Function, compiled)
 
 
@@ -61,40 +53,5 @@ def in_threads(work: Callable[[slice], None], size: int, share: int, threads: in
         list(pool.map(work, slices))
 
 
-class _Cache(FunctionCache):
-    """numba's cache, made to notice edits to the files that a kernel's own file imports."""
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return (*super()._index_key(signature, codegen), _source_digest(self._py_func.__module__))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first load all that it needs to compile, which is a third of a short command's time.
-        rtsys.initialize(context)
-        compiled = None
-        with self._guard_against_spurious_io_errors():
-            compiled = self._load_overload(signature, context)
-        if compiled is None:
-            _announce_compilation()
-        return compiled
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs time, not the result
-            super().save_overload(signature, compiled)
-
-
-@functools.cache
-def _announce_compilation() -> None:
-    logging.getLogger(__name__).info("Compiling for this processor; later runs start at once.")
-
-
-@functools.cache
-def _source_digest(module: str) -> str:
-    sources: dict[Path, str] = {}
-    pending = [module]
-    while pending:
-        path = _ROOT.joinpath(*pending.pop().split(".")).with_suffix(".py")
-        if path not in sources and path.is_file():
-            sources[path] = path.read_text(encoding="utf-8")
-            for package, name in _IMPORT.findall(sources[path]):
-                pending += [package, f"{package}.{name}"]
-    return hashlib.sha256("".join(sources[path] for path in sorted(sources)).encode()).hexdigest()
+def _refuse_to_interpret(*_: Any, **__: Any) -> None:
+    raise InputError("NUMBA_DISABLE_JIT is set, but this code runs only when compiled; unset it")

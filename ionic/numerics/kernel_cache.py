@@ -1,0 +1,72 @@
+"""Keeping numba's kernels in our cache. All use of numba's private interface for that is here.
+
+numba's own cache misses edits to the files that a kernel calls, runs old code after a failed write, and stops
+at a damaged file. If its private interface changes, kernels compile in each run, with a notice.
+"""
+
+import contextlib
+import pickle
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+
+from ionic.numerics import cache, sources
+
+
+def attach_cache(dispatcher: Any) -> None:
+    """Let a function that numba compiles on first use be kept between runs, if its source defines it."""
+    function = dispatcher.py_func
+    if "<" in function.__qualname__ or not sources.source_of(function.__module__).text:
+        return  # a closure, or generated code
+    texts = sources.reached_from(function.__module__)
+    with _or_compile():
+        if not all(hasattr(dispatcher._cache, name) for name in ("load_overload", "save_overload")):  # noqa: SLF001
+            raise AttributeError("no overloads to load and save")
+        dispatcher._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}", texts)  # noqa: SLF001
+
+
+class _KernelCache:
+    """What numba's dispatcher asks of a cache."""
+
+    cache_path = None
+
+    def __init__(self, name: str, texts: dict[str, str]) -> None:
+        self._name, self._texts = name, texts
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with _or_compile():
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            stored = cache.fetch(self._key(signature))
+            if stored is not None:
+                compiled_for, parts = pickle.loads(stored)
+                if compiled_for == signature:  # two types may have one name
+                    # numba would load all that it needs to compile, which is a third of a short command's time.
+                    rtsys.initialize(context)
+                    return CompileResult._rebuild(context, *parts)  # noqa: SLF001
+            cache.announce_compilation()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with _or_compile():
+            from numba.core.serialize import dumps
+
+            if not compiled.library.has_dynamic_globals:  # addresses, which hold for this run only
+                cache.keep(self._key(signature), dumps((signature, compiled._reduce())))  # noqa: SLF001
+
+    def flush(self) -> None:
+        """Nothing is ever stale, because an edit changes the key."""
+
+    def _key(self, signature: Any) -> str:
+        types = ", ".join(map(str, getattr(signature, "args", signature)))
+        return f"{self._name}({types}) {sources.digest(self._texts)}"
+
+
+@contextlib.contextmanager
+def _or_compile() -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        cache.notify(f"Compiled code cannot be kept with numba {numba.__version__}, so every run compiles.")
