@@ -43,7 +43,7 @@ class _KernelCache:
             if stored is not None:
                 compiled_for, parts = pickle.loads(stored)
                 if compiled_for == signature:  # two types may have one name
-                    # numba would load all that it needs to compile, which is a third of a short command's time.
+                    # numba would load its whole compiler here, which is a third of a short command's time.
                     rtsys.initialize(context)
                     return CompileResult._rebuild(context, *parts)  # noqa: SLF001
             cache.announce_compilation()

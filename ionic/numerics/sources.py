@@ -38,7 +38,7 @@ def source_of(module: str) -> Source:
 
 
 def reached_from(module: str) -> dict[str, str]:
-    """The text of each module that `module` imports, at any depth. Another's library counts by its version."""
+    """The text of each module that `module` imports, at any depth. A library counts by its version."""
     own = {_package(module), _package(__name__)}
     texts: dict[str, str] = {}
     pending = [module]
