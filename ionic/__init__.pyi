@@ -20,3 +20,4 @@ from .periodic.orbits import Orbit as Orbit
 from .recordings.extraction.extractor import extract_beats as extract_beats
 from .recordings.reading.traces import Recording as Recording
 from .recordings.reading.traces import read_recording as read_recording
+from .recordings.schedules import read_schedule as read_schedule

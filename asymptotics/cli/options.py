@@ -12,7 +12,6 @@ from ionic.base.errors import InputError
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
     from asymptotics.models.setup import Setup
-    from ionic.core.schedule import Schedule
 
 Command = Callable[..., Any]
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -77,16 +76,6 @@ def assigned(assignments: tuple[str, ...], option: str) -> dict[str, float | str
     return values
 
 
-def _schedule(bcl: float | None, beats: int | None, intervals: list[float] | None) -> "Schedule":
-    from ionic.core.schedule import Schedule
-
-    if intervals is None:
-        return Schedule.periodic(1000.0 if bcl is None else bcl, 10 if beats is None else beats)
-    if bcl is not None or beats is not None:
-        raise InputError("give either --intervals, or --bcl and --beats")
-    return Schedule(intervals)
-
-
 def _output(out: Path | None, plot: Path | None, csv: bool, overwrite: bool) -> "Output":
     return _parameter_output((out,) if out else (), plot, csv, overwrite, None)
 
@@ -140,13 +129,6 @@ PARAMETER_OPTIONS = (
     click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Set a parameter."),
 )
 setup_options = option_group("setup", _setup, *PARAMETER_OPTIONS)
-schedule_options = option_group(
-    "schedule",
-    _schedule,
-    click.option("--bcl", type=float, metavar="MS", help="The time between stimuli.  [default: 1000]"),
-    click.option("--beats", type=int, metavar="N", help="How many stimuli.  [default: 10]"),
-    click.option("--intervals", type=Numbers(), metavar="MS,MS,...", help="A stimulus at the start of each."),
-)
 parameter_output_options = option_group(
     "output",
     _parameter_output,

@@ -12,6 +12,7 @@ MAX_STIMULI = 10_000_000
 MAX_BCLS = 10_000
 # Up to here a time within an interval is resolved to 1e-7 ms.
 MAX_INTERVAL = 1e9
+_MAX_SEED = 2**63 - 1
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -64,6 +65,59 @@ class Schedule(ReadOnly):
         Schedule
         """
         return cls(np.full(as_count("beats", beats, MAX_STIMULI), as_positive("bcl", bcl)))
+
+    @classmethod
+    def random(cls, shortest: float, longest: float, beats: int, *, seed: int = 0) -> "Schedule":
+        """Make a schedule of independent random intervals, spread evenly between two bounds.
+
+        Parameters
+        ----------
+        shortest, longest : float
+            The bounds on an interval, in ms.
+        beats : int
+            The number of stimuli.
+        seed : int, default 0
+            The same seed gives the same intervals on every machine, and more beats only add to them.
+
+        Returns
+        -------
+        Schedule
+        """
+        low, high = (
+            as_positive("the shortest interval", shortest),
+            as_positive("the longest interval", longest),
+        )
+        if low > high:
+            raise InputError(f"the shortest interval comes first; {low:g} is longer than {high:g}")
+        # NumPy promises the raw stream of a bit generator for good, but not the methods of a Generator.
+        bits = np.random.PCG64(as_count("seed", seed, _MAX_SEED, 0))
+        shares = (bits.random_raw(as_count("beats", beats, MAX_STIMULI)) >> 11) * 2.0**-53
+        return cls(low + (high - low) * shares)
+
+    @classmethod
+    def from_times(cls, times: ArrayLike) -> "Schedule":
+        """Make a schedule from the times of its stimuli.
+
+        Parameters
+        ----------
+        times : array_like of float
+            Two or more rising times, in ms. The first becomes time 0. After the last, the run goes on for as
+            long as the longest interval, so that the last beat has time to end.
+
+        Returns
+        -------
+        Schedule
+        """
+        values = _numbers(times)
+        if values is None or values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
+            raise InputError("stimulus times must be a flat list of two or more finite numbers, in ms")
+        intervals = np.diff(values)
+        if (wrong := np.flatnonzero(intervals <= 0)).size:
+            before, after = values[wrong[0] : wrong[0] + 2]
+            raise InputError(
+                f"stimulus times must rise; number {wrong[0] + 2} is {after:.10g} ms, after {before:.10g} ms"
+            )
+        return cls(np.r_[intervals, intervals.max()])
 
     @property
     def times(self) -> Floats:

@@ -8,6 +8,7 @@ import click
 from asymptotics.cli import options
 from asymptotics.cli.maps import map_option, read_map
 from asymptotics.cli.models import Choice, model_options, reference_option
+from asymptotics.cli.schedules import schedule_options
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _LEGEND = "Errors are reference - model. One step ahead, a model starts from the
 @click.command("compare")
 @model_options("paper,limit,corrected")
 @reference_option
-@options.schedule_options
+@schedule_options
 @options.state_option
 @map_option
 @options.output_options

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from asymptotics.cli import options
+from asymptotics.cli.schedules import schedule_options
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _FORMATS = ("mmt", "cellml")
     type=click.Choice(_FORMATS, case_sensitive=False),
     help="Myokit or CellML 2.0.  [default: by the suffix of --out]",
 )
-@options.schedule_options
+@schedule_options
 @click.option("--endless", is_flag=True, help="Repeat the last interval for ever.")
 @options.state_option
 @options.setup_options

@@ -7,6 +7,7 @@ import click
 
 from asymptotics.cli import options
 from asymptotics.cli.models import Choice, model_options
+from asymptotics.cli.schedules import schedule_options
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 @click.command("pace")
 @model_options("ode", several=False)
-@options.schedule_options
+@schedule_options
 @options.state_option
 @click.option("--trace", "trace_file", type=options.FILE, help="Store the states against time (.h5 or .csv).")
 @click.option("--dt", type=float, metavar="MS", help="The time between the trace's samples.  [default: 0.1]")
