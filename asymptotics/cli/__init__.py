@@ -9,6 +9,7 @@ import click
 
 from asymptotics.catalogue import jobs_with, part_of
 from asymptotics.cli.flags import FlagFormatter, with_flags
+from asymptotics.cli.streams import checked_stdout
 from ionic.base.errors import InputError, RestitutionError, require_known
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
@@ -45,10 +46,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. An error that we expect is one line on standard error."""
     _log_to_stderr()
     try:
-        return restitution.main(arguments, "restitution", standalone_mode=False) or 0
-    except click.exceptions.NoArgsIsHelpError as error:
-        click.echo(error.format_message())
-        return 0
+        with checked_stdout():
+            return restitution.main(arguments, "restitution", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError:
+        return main(["--help"])
     except click.ClickException as error:
         return _complain(f"{error.format_message()} See --help.", EXIT_BAD_INPUT)
     except click.Abort:

@@ -13,6 +13,8 @@ import struct
 import zlib
 from typing import Any, BinaryIO
 
+from ionic.base.files import flush_to_disk
+
 _MARK = b"\x89JOURNAL"
 _PATCH = struct.Struct("<QQ")  # offset, length
 _FOOTER = struct.Struct("<QQI8s")  # the file's new size, the journal's length, its checksum, _MARK
@@ -26,16 +28,16 @@ class Transaction(io.RawIOBase):
         self._file = file
         self._position = 0
         self._old_size, self._patches = _read_journal(file)
-        self._size = self._old_size
+        self.size = self._old_size
         self._appended = io.BytesIO()
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
+        self._position = offset + (0, self._position, self.size)[whence]
         return self._position
 
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")
-        view[:] = self._bytes_at(self._position, len(view))
+        view[:] = self.bytes_at(self._position, len(view))
         self._position += len(view)
         return len(view)
 
@@ -47,31 +49,31 @@ class Transaction(io.RawIOBase):
         self._appended.seek(self._position + old - self._old_size)
         self._appended.write(view[old:])
         self._position += len(view)
-        self._size = max(self._size, self._position)
+        self.size = max(self.size, self._position)
         return len(view)
 
     def truncate(self, size: int | None = None) -> int:
-        self._size = self._position if size is None else size
-        return self._size
+        self.size = self._position if size is None else size
+        return self.size
 
     def commit(self) -> None:
         """Make the changes. After an OSError the file holds all of them or none."""
         patches = self._changes()
         journal = b"".join(_PATCH.pack(offset, len(content)) + content for offset, content in patches)
-        end = max(self._size, self._old_size)
-        appended = self._bytes_at(self._old_size, end - self._old_size)
+        end = max(self.size, self._old_size)
+        appended = self.bytes_at(self._old_size, end - self._old_size)
         try:
             _write_durably(self._file, [(self._old_size, appended)])
             if patches:
-                footer = _FOOTER.pack(self._size, len(journal), zlib.crc32(journal), _MARK)
+                footer = _FOOTER.pack(self.size, len(journal), zlib.crc32(journal), _MARK)
                 _write_durably(self._file, [(end, journal + footer)])
         except OSError:
             with contextlib.suppress(OSError):
                 self._file.truncate(self._old_size)
             raise
-        _apply(self._file, self._size, patches)
+        _apply(self._file, self.size, patches)
 
-    def _bytes_at(self, start: int, length: int) -> bytearray:
+    def bytes_at(self, start: int, length: int) -> bytearray:
         old = min(max(self._old_size - start, 0), length)
         content = bytearray(_read(self._file, start, old).ljust(old, b"\0"))
         for offset, patch in self._patches:
@@ -90,7 +92,7 @@ class Transaction(io.RawIOBase):
         """
         spans = sorted({(offset, len(patch)) for offset, patch in self._patches}, reverse=True)
         spans.sort(key=lambda span: span[0] != 0)
-        final = ((offset, bytes(self._bytes_at(offset, length))) for offset, length in spans)
+        final = ((offset, bytes(self.bytes_at(offset, length))) for offset, length in spans)
         return [(offset, new) for offset, new in final if new != _read(self._file, offset, len(new))]
 
 
@@ -138,4 +140,4 @@ def _write_durably(file: BinaryIO, patches: list[Any]) -> None:
         while rest:
             rest = rest[file.write(rest) :]
     if not isinstance(file, io.BytesIO):
-        os.fsync(file.fileno())
+        flush_to_disk(file)

@@ -17,9 +17,11 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from asymptotics.jobs.sweep.layout import bytes_a_point, empty_file, format_bytes
+from asymptotics.jobs.sweep.locking import created, locked
 from asymptotics.jobs.sweep.reading import SweepResult, load
+from asymptotics.jobs.sweep.resuming import progress_of
 from asymptotics.jobs.sweep.spec import Plan, SweepSpec, values_in
-from asymptotics.jobs.sweep.store import commit, created, finished_chunks, locked
+from asymptotics.jobs.sweep.store import commit
 from asymptotics.jobs.sweep.tiling import Tiling, size_of, tiling_of
 from asymptotics.jobs.sweep.workers import Arrivals, Chunk, Task, in_threads, on_cluster
 from asymptotics.storage.results import package_version
@@ -81,7 +83,7 @@ def sweep(
     tiling = tiling_of(plan.shape, _chunk_points(plan, chunk))
     path = None if out is None else Path(out)
     with _opened(plan, tiling, path, resume, overwrite) as file:
-        tiling, finished = finished_chunks(file, plan)
+        plan, tiling, finished = progress_of(file, plan)
         commit(file, [])
         done = sum(size_of(tiling.block(number)) for number in np.flatnonzero(finished))
         if done < plan.size:

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import mmap
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from asymptotics.jobs.sweep.copying import pieces_of
 from asymptotics.jobs.sweep.layout import BEAT
 from asymptotics.jobs.sweep.points import SAMPLE
 from asymptotics.jobs.sweep.tables import MAX_ROWS, TABLES
@@ -95,8 +95,7 @@ class SweepResult(Result):
         where += given
 
         def read(file: h5py.File) -> NDArray[Any]:
-            if file.attrs.get("digest") != self._digest:
-                raise InputError(f"{self._source!s} now holds another result; load it again")
+            self._require_same(file)
             dataset = file[model][name]
             dataset.id.get_num_chunks()  # reads the whole index now, before a running sweep adds to it
             return np.asarray(dataset[tuple(where)])
@@ -160,6 +159,8 @@ class SweepResult(Result):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the whole sweep, even from a slice, to an HDF5 file, whole or not at all.
 
+        The copy of a running sweep holds what was finished at one moment, and can be resumed.
+
         Parameters
         ----------
         path : str or Path
@@ -170,14 +171,16 @@ class SweepResult(Result):
         if isinstance(self._source, bytes):
             write_file(path, self._source, overwrite)
             return
-        with self._source.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            write_file(path, content, overwrite)  # type: ignore[arg-type]
+        write_file(path, pieces_of(self._source, self._require_same), overwrite)
+
+    def _require_same(self, file: h5py.File) -> None:
+        if file.attrs.get("digest") != self._digest:
+            raise InputError(f"{self._source!s} now holds another result; load it again")
 
 
 def load(source: Path | bytes) -> SweepResult:
     def read(file: h5py.File) -> SweepResult:
-        axes = {name: frozen(read_array(file[name])) for name in file.attrs["axes"].split()}
-        samples = {name: frozen(file[name][()]) for name in file.attrs.get("coordinates", "").split()}
+        axes, samples = stored_points(file)
         variables = {
             model: {
                 name: item.attrs.get("units", "") for name, item in file[model].items() if name not in file
@@ -200,6 +203,12 @@ def load(source: Path | bytes) -> SweepResult:
         )
 
     return read_result(source, read)
+
+
+def stored_points(file: h5py.File) -> tuple[dict[str, NDArray[Any]], dict[str, Floats]]:
+    """The values along each axis, and those of the Sobol samples."""
+    axes = {name: frozen(read_array(file[name])) for name in file.attrs["axes"].split()}
+    return axes, {name: frozen(file[name][()]) for name in file.attrs.get("coordinates", "").split()}
 
 
 class _Tables(Mapping[str, Table]):

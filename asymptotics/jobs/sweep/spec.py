@@ -163,8 +163,8 @@ class Plan:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def digest(self) -> str:
-        """Equal for two plans that have the same points and method, however they were written."""
+    def digest(self, points: bytes | None = None) -> str:
+        """Of the method and the `points`. By default those are as written, free of any rounding."""
         fixed = {
             name: value if isinstance(value, str) else float(value) for name, value in self.fixed.items()
         }
@@ -172,8 +172,7 @@ class Plan:
         method: list[Any] = [models, store, beats, tolerance, *{reference} - {None, "ode"}]
         method += [source.make({}).fingerprint() for source in sources if not isinstance(source, BuiltIn)]
         digest = hashlib.sha256(repr((tuple(method), sorted(fixed.items()), self.shape)).encode())
-        for name, values in (*self.axes.items(), *self.samples.items()):
-            digest.update(name.encode() + values.tobytes())
+        digest.update(self.toml.encode() if points is None else points)
         return digest.hexdigest()
 
 

@@ -16,7 +16,7 @@ import pytest
 
 from asymptotics import SweepSpec, load, sweep
 from asymptotics.jobs.sweep import job as running
-from asymptotics.jobs.sweep import layout, store, workers
+from asymptotics.jobs.sweep import layout, resuming, store, workers
 from asymptotics.jobs.sweep.tiling import tiling_of
 from asymptotics.storage.journal import Transaction, recover
 from ionic import InputError
@@ -198,7 +198,7 @@ def test_a_commit_that_is_cut_short_at_any_write_is_all_or_nothing():
         assert_final_or_blank(arrays_of(io.BytesIO(content)), final)
     for content in file.whole[::3] + file.torn:
         crashed = io.BytesIO(content)
-        done = store.finished_chunks(crashed, plan)[1].sum()
+        done = resuming.progress_of(crashed, plan)[2].sum()
         counts.add(done)
         store.commit(crashed, second if done == 1 else [])
         assert_identical(arrays_of(crashed), final)
@@ -255,7 +255,7 @@ def test_a_finished_sweep_is_left_as_it_is_however_its_spec_is_written(solved):
 
 def test_another_release_may_not_add_to_a_sweep(monkeypatch):
     Path("s.h5").write_bytes(layout.empty_file(SPEC.plan(), (4, 5)))
-    monkeypatch.setattr(store, "package_version", lambda: "99")
+    monkeypatch.setattr(resuming, "package_version", lambda: "99")
     with pytest.raises(InputError, match="with that release"):
         sweep(SPEC, "s.h5", resume=True)
 
