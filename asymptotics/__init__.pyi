@@ -16,6 +16,7 @@ from .jobs.steady.job import steady as steady
 from .jobs.sweep.job import sweep as sweep
 from .jobs.sweep.reading import SweepResult as SweepResult
 from .jobs.sweep.spec import SweepSpec as SweepSpec
+from .jobs.trust.job import trust as trust
 from .jobs.validate.job import validate as validate
 from .jobs.validate.report import save_report as save_report
 from .models.registry import make_model as make_model
