@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import logging
 import math
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -10,13 +9,13 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from asymptotics.jobs.sweep.census import Census
 from asymptotics.jobs.sweep.layout import encode, variables_of
 from asymptotics.jobs.sweep.points import Method, solve_points
 from asymptotics.jobs.sweep.tiling import Block, size_of
 from asymptotics.storage.results import package_version
 from ionic.base.errors import InputError, SimulationError
 
-log = logging.getLogger(__name__)
 THREAD_NAME = "sweep"
 CONNECTION_SECONDS = 30
 # Tasks that are handed out for each thread: enough to keep it busy through a commit.
@@ -63,18 +62,13 @@ def in_threads(tasks: Iterator[Task], threads: int) -> Arrivals:
 
 def on_cluster(tasks: Iterator[Task], client: Any) -> Arrivals:
     """Dask gives the work of a worker that dies to another."""
-
-    def threads() -> int:
-        return sum(client.nthreads().values())
-
     try:
-        if not threads():
-            log.info("Waiting for a worker to join the cluster.")
-        yield from _arrivals(tasks, lambda work: client.submit(work, pure=False), threads)
+        yield from _arrivals(tasks, lambda work: client.submit(work, pure=False), Census(client))
     except (Exception, CancelledError) as error:
         raise SimulationError(
             f"the cluster failed ({type(error).__name__}: {str(error)[:200]}); check that the scheduler and "
-            "its workers are up and have this release of ionic-restitution, then resume (`resume=True`)"
+            "its workers are up, with these versions of ionic-restitution and Dask, then resume "
+            "(`resume=True`)"
         ) from error
 
 

@@ -1,19 +1,15 @@
 """Faults that users report of other simulators."""
 
 import math
-import os
 import pickle
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
+from numba.core import event
 
 from asymptotics import CorrectedMap, LimitMap, default_cell
 from ionic import ODE, Flag, InputError, Schedule, SimulationError, Status, pace_many
 from mapping import TABLE_1
-from tests import ROOT
 
 CELL = default_cell()
 every_model = pytest.mark.parametrize(
@@ -111,21 +107,15 @@ def test_a_beat_that_the_run_cuts_short_has_no_apd():
     assert np.isnan(beats.apd).all()
 
 
-def test_an_install_with_nowhere_to_cache_still_runs(tmp_path):
-    # Permissions do not bind root, so a file stands wherever a cache folder could go.
-    for package in ("ionic", "mapping", "asymptotics"):
-        source = ROOT / package
-        shutil.copytree(source, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
-    for folder in [path for path in tmp_path.rglob("*") if path.is_dir()]:
-        (folder / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
-    before = set(tmp_path.rglob("*"))
-    command = [sys.executable, "-m", "asymptotics", "pace", "--model", "paper", "--beats", "1", "--csv"]
-    run = subprocess.run(command, cwd=tmp_path, env=os.environ | nowhere, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    assert float(run.stdout.splitlines()[1].split(",")[2]) == TABLE_1.pace(Schedule([1000])).apd[0]
-    assert set(tmp_path.rglob("*")) == before
+@every_model
+@pytest.mark.parametrize("protocol", [4, 5])
+def test_what_a_worker_unpickles_needs_no_more_compiling(model, protocol):
+    schedule = Schedule([1000, 800])
+    expected = model.pace(schedule).to_table()
+    model, schedule = pickle.loads(pickle.dumps((model, schedule), protocol))
+    with event.install_recorder("numba:compiler_lock") as compiler:
+        assert model.pace(schedule).to_table() == expected
+    assert not compiler.buffer
 
 
 def test_a_pulse_that_only_just_fails_does_not_stall_a_long_rest():

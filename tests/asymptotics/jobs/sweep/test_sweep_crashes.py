@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import io
-import resource
 import signal
 import subprocess
 import sys
@@ -20,6 +19,7 @@ from asymptotics.jobs.sweep import layout, resuming, store, workers
 from asymptotics.jobs.sweep.tiling import tiling_of
 from asymptotics.storage.journal import Transaction, recover
 from ionic import InputError
+from tests.limits import file_size_limit
 from tests.sweep_files import arrays_of, assert_final_or_blank, assert_identical, is_blank
 
 TEXT = """
@@ -102,10 +102,13 @@ def assert_resumes(cli, unbroken, solved):
     assert sorted(path.name for path in Path().iterdir()) == ["s.h5", "s.toml"]
 
 
-def test_resumes_after_kills(cli, unbroken, solved):
+def test_resumes_after_kills(cli, unbroken, solved, tmp_path_factory):
+    copy = tmp_path_factory.mktemp("copy") / "s.h5"
     for delay in np.random.default_rng(0).uniform(0, 0.1, 3):
         with command(until=finished() + 1) as process:
             time.sleep(delay)
+            load("s.h5").save(copy, overwrite=True)
+            assert_final_or_blank(arrays_of(copy), unbroken)
         assert process.returncode == -signal.SIGKILL
     assert_resumes(cli, unbroken, solved)
 
@@ -152,12 +155,8 @@ def test_ctrl_c_in_a_commit_waits_for_its_end(monkeypatch):
 @pytest.mark.parametrize("room", [100, 30_000, 61_000])
 def test_resumes_after_the_file_can_grow_no_more(cli, unbroken, solved, monkeypatch, room):
     monkeypatch.setattr(running, "_COMMIT_SECONDS", -1)
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (len(layout.empty_file(SPEC.plan(), (4, 5))) + room, limits[1]))
-    try:
+    with file_size_limit(len(layout.empty_file(SPEC.plan(), (4, 5))) + room):
         outcome = cli("sweep", "s.toml", "--out=s.h5", "--chunk=20")
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert outcome.code == 2
     assert "make room and resume" in outcome.err.splitlines()[-1]
     assert_final_or_blank(arrays_of("s.h5"), unbroken)

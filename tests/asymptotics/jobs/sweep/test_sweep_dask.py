@@ -1,9 +1,11 @@
 """Sweeps on a real cluster of processes on loopback, whose workers live in a folder of their own."""
 
 import contextlib
+import logging
 import socket
 import subprocess
 import sys
+import time
 import tomllib
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import pytest
 from asymptotics import SweepSpec, load, sweep
 from asymptotics.jobs.sweep import job as running
 from asymptotics.jobs.sweep import workers
+from asymptotics.jobs.sweep.census import Census
 from ionic import SimulationError
 from tests.sweep_files import arrays_of, assert_identical
 
@@ -105,6 +108,57 @@ def test_a_cluster_gives_the_same_bits_when_a_worker_or_the_scheduler_dies(
             sweep(SPEC, "lost.h5", client=client, chunk=2)
     sweep(SPEC, "lost.h5", resume=True)
     assert_identical(arrays_of("lost.h5"), arrays_of("alone.h5"))
+
+
+def test_a_sweep_says_why_it_waits_and_goes_on_when_a_worker_joins(cli, tmp_path, monkeypatch, caplog):
+    spec = SweepSpec(models=["paper"], beats=3, axes={"bcl": range(900, 1000)})
+    sweep(spec, "alone.h5")
+    monkeypatch.setattr(workers, "_CENSUS_SECONDS", 0.05)
+    with cluster(tmp_path, 0) as (client, _), contextlib.ExitStack() as stack:
+
+        async def start():
+            quiet = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0", "local_directory": tmp_path}
+            return await distributed.Worker(client.scheduler.address, nthreads=1, host=LOOPBACK, **quiet)
+
+        def join():
+            worker = client.sync(start)
+            stack.callback(client.sync, worker.close)
+            return worker
+
+        def leave(worker):
+            client.sync(worker.close)
+            while client.nthreads():
+                time.sleep(0.01)
+
+        def said():
+            messages = [record.message for record in caplog.records if record.name.startswith("asymptotics")]
+            caplog.clear()
+            return messages
+
+        said()
+        census = Census(client)
+        assert (census(), census()) == (0, 0)
+        assert said() == [f"Waiting for a worker with Dask {distributed.__version__} to join the cluster."]
+        leave(join())  # between two counts, as a worker with another version of Dask does
+        census(), census()
+        assert ["lost its last worker" in message for message in said()] == [True]
+
+        worker = join()
+        worker.handlers["versions"] = lambda packages: {"packages": {"distributed": "2001.1.0"}}
+        assert (census(), census()) == (1, 1)
+        assert ["has Dask 2001.1.0" in message for message in said()] == [True]
+
+        def join_once_told(record):
+            if "lost its last worker" in record.getMessage():
+                join()
+            return True
+
+        monkeypatch.setattr(logging.getLogger(Census.__module__), "filters", [join_once_told])
+        after_first_commit(monkeypatch, lambda: leave(worker))
+        monkeypatch.setattr(running, "_COMMIT_SECONDS", -1)
+        sweep(spec, "s.h5", client=client, chunk=2)
+        assert sum("lost its last worker" in message for message in said()) == 1
+    assert_identical(arrays_of("s.h5"), arrays_of("alone.h5"))
 
 
 def test_a_scheduler_that_is_not_there_is_refused(cli, monkeypatch):
