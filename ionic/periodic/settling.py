@@ -11,6 +11,7 @@ from ionic.core.beats import Flag
 from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.status import Status
+from ionic.periodic.attraction import way_is_clear
 from ionic.periodic.rhythms import (
     MAX_PERIOD,
     RESOLUTION,
@@ -77,7 +78,7 @@ def settle(
             )
             settled.state[rows], settled.status[rows] = batch.states[:, -1], batch.status
             with np.errstate(all="ignore"):
-                _solve(population.precise(), bcl, rows, batch, settled, resolution)
+                _solve(population, bcl, rows, batch, settled, resolution, last=number == len(_ROUNDS))
             left = (batch.status == Status.OK) & (settled.rhythm[rows] == Rhythm.UNKNOWN)
             rows = rows[left]
             if number == len(_ROUNDS):
@@ -86,9 +87,17 @@ def settle(
 
 
 def _solve(
-    population: Population, bcl: Floats, rows: Rows, batch: Batch, settled: Settled, resolution: float
+    population: Population,
+    bcl: Floats,
+    rows: Rows,
+    batch: Batch,
+    settled: Settled,
+    resolution: float,
+    *,
+    last: bool,
 ) -> None:
-    """Record in `settled` the members of `batch` whose last cycle leads Newton's method to a stable orbit."""
+    """Record in `settled` the members of `batch` that are on their way to a stable cycle, if it is found."""
+    precise = population.precise()
     apd, stop, length = ending_of(batch)
     periods = find_periods(apd, length, resolution)
     periods[(batch.status != Status.OK) | ~(apd > 0).any(axis=1)] = 0
@@ -100,7 +109,7 @@ def _solve(
         flags = np.where(cycle > 0, Flag.BEAT, Flag.SKIPPED).astype(np.int8)
         start = batch.states[group, stop[group] - period + longest]
         members = rows[group]
-        found = solve_cycles(population.take(members), bcl[members], flags, start, np.ones(len(group)))
+        found = solve_cycles(precise.take(members), bcl[members], flags, start, np.ones(len(group)))
 
         # An alternation that is dying out leads to a shorter orbit, run through more than once.
         beats = np.nan_to_num(found.apd)
@@ -109,6 +118,9 @@ def _solve(
                 repeats = np.abs(beats - np.roll(beats, divisor, axis=1)).max(axis=1) < resolution
                 periods[group[repeats & found.stable]] = divisor
         keep = found.stable & (periods[group] == 0)
+        if keep.any():
+            way = bcl[members[keep]], flags[keep], start[keep], found.state[keep]
+            keep[keep] = way_is_clear(population.take(members[keep]), *way, resolution, smooth=not last)
         members = members[keep]
         settled.rhythm[members] = rhythm_code(period, (cycle[keep] > 0).sum(axis=1))
         settled.apd[members, :period], settled.di[members, :period] = found.apd[keep], found.di[keep]

@@ -1,6 +1,6 @@
 """Newton's method on the stroboscopic map, which takes the state at a stimulus to the state a cycle later."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,12 @@ from ionic.core.status import Status
 
 Rows: TypeAlias = NDArray[np.intp]
 
-_MAX_ITERATIONS = 20
-_MAX_HALVINGS = 5
-# Both are fractions of a variable's reach: the distance over which the map is about linear in it.
+_MAX_RUNS = 32
+_MAX_HALVINGS = 4
+# These are fractions of a variable's reach: the distance over which the map is about linear in it.
 _PROBE = 1e-5
 _LAST_STEP = 1e-6
+_LAST_BUT_ONE = 1e-2
 # No probe or step is told from zero below this fraction of its variable.
 _ROUNDING = 64 * np.finfo(float).eps
 # Differences cannot tell a multiplier this close to 1 from 1 itself.
@@ -42,97 +43,108 @@ def solve_cycles(
 
     `steepness` is about the largest multiplier's modulus, or 1; it sizes the first differences.
     """
-    size = start.shape[1]
+    n, size = start.shape
     strobe = _Strobe(population, bcl, flags)
-    rows = np.arange(len(start))
-    state = start.copy()
-    value, valid = strobe(rows, state)
-    probe = _PROBE * strobe.scale(state)
+    # The last state that kept the rhythm and its value, the step from there, and where that leads.
+    state, value, step, trial = start.copy(), np.zeros((n, strobe.width)), np.zeros((n, size)), start.copy()
+    probe = _PROBE * strobe.scale(start)
     if population.recovery is not None:
         probe[:, population.recovery] /= steepness
-    jacobian = np.full((len(state), value.shape[1], size), np.nan)
-    solved = np.zeros(len(state), bool)
-    rows = rows[valid]
-    for _ in range(_MAX_ITERATIONS):
+    halvings, turned, ending = np.full(n, _MAX_HALVINGS), np.zeros(n, bool), np.zeros(n, bool)
+    multipliers = np.full((n, size), np.nan, complex)
+    going = np.ones(n, bool)
+    for _ in range(_MAX_RUNS):
+        rows = going.nonzero()[0]
         if not rows.size:
             break
-        jacobian[rows], probe[rows] = _differences(strobe, rows, state[rows], value[rows], probe[rows])
-        rows = rows[np.isfinite(jacobian[rows]).all(axis=(1, 2))]
-        scale = strobe.scale(state[rows])
-        gain = jacobian[rows, :size] * scale[:, None, :] / scale[:, :, None]
-        step = scale * _newton_step(gain, (value[rows, :size] - state[rows]) / scale)
+        reached, jacobian = strobe.around(rows, trial[rows], probe[rows], ending[rows])
+        upset = np.isnan(jacobian[:, 0])
+        if upset.any():
+            # A step that upsets the rhythm is halved, and a probe that does so is turned round.
+            lost, whole = np.isnan(reached[:, 0]), ~upset.any(axis=1)
+            back, again = rows[lost], rows[~lost & ~whole]
+            going[back], going[again] = halvings[back] < _MAX_HALVINGS, ~turned[again]
+            halvings[back] += 1
+            step[back] /= 2
+            trial[back] = _moved(state[back], value[back, :size], step[back])
+            probe[again] *= np.where(upset[~lost & ~whole], -1, 1)
+            turned[again] = True
+            rows, reached, jacobian = rows[whole], reached[whole], jacobian[whole]
+
+        here, image = trial[rows], reached[:, :size]
+        scale = strobe.scale(here)
+        gain = jacobian[:, :size] * scale[:, None, :] / scale[:, :, None]
+        move = scale * _newton_step(gain, (image - here) / scale)
         reach = scale / np.maximum(np.abs(gain).max(axis=1), 1)
-        close = (np.abs(step) <= np.maximum(_LAST_STEP * reach, _ROUNDING * scale)).all(axis=1)
+        length = (np.abs(move) / np.maximum(reach, _ROUNDING / _LAST_STEP * scale)).max(axis=1)
+        done = ending[rows] & (length <= _LAST_STEP)
+        state[rows], value[rows], step[rows], trial[rows] = here, reached, move, _moved(here, image, move)
+        probe[rows] = np.copysign(_PROBE * reach, probe[rows])
+        halvings[rows], turned[rows], ending[rows] = 0, False, length <= _LAST_BUT_ONE
+        going[rows] = np.isfinite(length) & ~done
+        if done.any():
+            # The last step is so short that it needs no run.
+            rows, jacobian = rows[done], jacobian[done]
+            value[rows] += (jacobian * move[done, None, :]).sum(axis=2)
+            multipliers[rows] = _by_modulus(np.linalg.eigvals(jacobian[:, :size]))
 
-        done, rows = rows[close], rows[~close]
-        solved[done] = True
-        # A second probe, twice as far out, makes the differences second order.
-        further = _slopes(strobe, done, state[done], value[done], 2 * probe[done])
-        jacobian[done] = np.where(np.isnan(further), jacobian[done], 2 * jacobian[done] - further)
-        # The last step is so short that it needs no run.
-        state[done] = _moved(state[done], value[done, :size], step[close])
-        value[done] += (jacobian[done] * step[close, None, :]).sum(axis=2)
-
-        probe[rows] = np.copysign(_PROBE * reach[~close], probe[rows])
-        rows = _advance(strobe, rows, state, value, step[~close])
-
-    state[~solved] = value[~solved] = np.nan
-    multipliers = np.full(state.shape, np.nan, complex)
-    multipliers[solved] = _by_modulus(np.linalg.eigvals(jacobian[solved, :size]).astype(complex))
-    apd, latency = (np.where(strobe.skipped, np.nan, part) for part in np.split(value[:, size:], 2, axis=1))
-    status = np.where(solved, Status.OK, Status.NOT_CONVERGED).astype(np.int8)
+    unsolved = np.isnan(multipliers[:, 0])
+    trial[unsolved] = value[unsolved] = np.nan
+    times = np.where(strobe.skipped[:, None], np.nan, value[:, size:].reshape(n, 2, flags.shape[1]))
+    apd, latency = times[:, 0], times[:, 1]
+    status = np.where(unsolved, np.int8(Status.NOT_CONVERGED), np.int8(Status.OK))
     stable = np.abs(multipliers[:, 0]) < 1 + _NEUTRAL
-    return Cycles(apd, _rests(bcl, apd, latency), state, multipliers, stable, status, strobe.simulated)
+    return Cycles(apd, _rests(bcl, apd, latency), trial, multipliers, stable, status, strobe.simulated)
 
 
 class _Strobe:
-    """The stroboscopic map of each member, with a count of the stimuli that it has run."""
+    """The stroboscopic map of each member, with a count of the stimuli that it has run.
+
+    Its value is a row of the next state, the APDs and the latencies, and NaN if the cycle has other flags.
+    """
 
     def __init__(self, population: Population, bcl: Floats, flags: NDArray[np.int8]) -> None:
         self.population = population
-        self.intervals = np.broadcast_to(bcl[:, None], flags.shape)
+        self.intervals = bcl[:, None].repeat(flags.shape[1], axis=1)
         self.flags = flags
-        self.skipped = flags != Flag.BEAT
+        self.skipped = flags != Flag.BEAT.value
         self.simulated = np.zeros(len(flags), np.int64)
+        self.least = np.array([own.scale for own in population.model.states])
+        self.width = len(self.least) + 2 * flags.shape[1]
+        # In probes: the state itself, each variable moved once, and each moved twice.
+        identity = np.eye(len(self.least))
+        self.stencil = np.concatenate([0 * identity[:1], identity, 2 * identity])
 
-    def __call__(self, rows: Rows, states: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """A row of the next state, the APDs and the latencies, and whether the cycle had the right flags."""
+    def __call__(self, rows: Rows, states: Floats) -> Floats:
         batch = self.population.take(rows).run(self.intervals[rows], states)
         np.add.at(self.simulated, rows, self.flags.shape[1])
-        times = (np.where(self.skipped[rows], 0.0, part) for part in (batch.apd, batch.latency))
-        value = np.hstack([batch.states[:, -1], *times])
-        return value, (batch.flag == self.flags[rows]).all(axis=1) & np.isfinite(value).all(axis=1)
+        skipped = self.skipped[rows]
+        times = np.where(skipped, 0.0, batch.apd), np.where(skipped, 0.0, batch.latency)
+        value = np.concatenate([batch.states[:, -1], *times], axis=1)
+        value[(batch.flag != self.flags[rows]).any(axis=1) | ~np.isfinite(value).all(axis=1)] = np.nan
+        return value
+
+    def around(
+        self, rows: Rows, states: Floats, probe: Floats, twice: NDArray[np.bool_]
+    ) -> tuple[Floats, Floats]:
+        """The values, and the Jacobians (member, value, variable) by one-sided differences, from one run.
+
+        A member with `twice` is probed again twice as far out, which makes its differences second order.
+        """
+        size = states.shape[1]
+        probe = np.copysign(np.maximum(np.abs(probe), _ROUNDING * np.abs(states)), probe)
+        points = states[:, None] + np.where(self.stencil, self.stencil * probe[:, None], 0.0)
+        wanted = twice[:, None] | (np.arange(len(self.stencil)) <= size)
+        values = np.full((*wanted.shape, self.width), np.nan)
+        values[wanted] = self(rows[wanted.nonzero()[0]], points[wanted])
+        moved = (points[:, 1:] - states[:, None]).sum(axis=2, keepdims=True)
+        slopes = (values[:, 1:] - values[:, :1]) / moved
+        near, far = slopes[:, :size], slopes[:, size:]
+        return values[:, 0], np.where(np.isnan(far), near, 2 * near - far).swapaxes(1, 2)
 
     def scale(self, states: Floats) -> Floats:
         """The size of each variable."""
-        return np.maximum(np.abs(states), [own.scale for own in self.population.model.states])
-
-
-def _differences(
-    strobe: _Strobe, rows: Rows, state: Floats, value: Floats, probe: Floats
-) -> tuple[Floats, Floats]:
-    """The Jacobian by one-sided differences, and the probes: one that upsets the rhythm is turned round."""
-    probe = np.copysign(np.maximum(np.abs(probe), _ROUNDING * np.abs(state)), probe)
-    jacobian = _slopes(strobe, rows, state, value, probe)
-    upset = np.isnan(jacobian[:, 0])
-    if upset.any():
-        probe = np.where(upset, -probe, probe)
-        turned = _slopes(strobe, rows, state, value, np.where(upset, probe, 0.0))
-        jacobian = np.where(upset[:, None, :], turned, jacobian)
-    return jacobian, probe
-
-
-def _slopes(strobe: _Strobe, rows: Rows, state: Floats, value: Floats, probe: Floats) -> Floats:
-    """Difference quotients (member, value, variable). NaN where a probe is 0 or upsets the rhythm."""
-    member, variable = np.nonzero(probe)
-    moved = state[member]
-    own = np.arange(len(member)), variable
-    moved[own] += probe[member, variable]
-    probed, valid = strobe(rows[member], moved)
-    quotient = (probed - value[member]) / (moved[own] - state[member, variable])[:, None]
-    slopes = np.full((*value.shape, state.shape[1]), np.nan)
-    slopes[member[valid], :, variable[valid]] = quotient[valid]
-    return slopes
+        return np.maximum(np.abs(states), self.least)
 
 
 def _newton_step(gain: Floats, residual: Floats) -> Floats:
@@ -141,26 +153,10 @@ def _newton_step(gain: Floats, residual: Floats) -> Floats:
     matrix = identity - gain
     # A variable that the map leaves as it finds it, such as c with no charge and a weak pump, stays put.
     idle = (np.abs(matrix).max(axis=2) < _NEUTRAL) & (np.abs(residual) < _ROUNDING)
-    matrix = np.where(idle[:, :, None], identity, matrix)
-    regular = np.linalg.det(matrix) != 0
-    step = np.full(residual.shape, np.nan)
-    step[regular] = np.linalg.solve(matrix[regular], np.where(idle, 0.0, residual)[regular, :, None])[..., 0]
-    return step
-
-
-def _advance(strobe: _Strobe, rows: Rows, state: Floats, value: Floats, step: Floats) -> Rows:
-    """Move `state` and `value` on, halving a step until it keeps the rhythm. Returns the rows that moved."""
-    moved = np.zeros(len(rows), bool)
-    for halvings in range(_MAX_HALVINGS):
-        left = np.flatnonzero(~moved & np.isfinite(step).all(axis=1))
-        if not left.size:
-            break
-        own = rows[left]
-        trial = _moved(state[own], value[own, : state.shape[1]], step[left] / 2**halvings)
-        reached, valid = strobe(own, trial)
-        state[own[valid]], value[own[valid]] = trial[valid], reached[valid]
-        moved[left[valid]] = True
-    return rows[moved]
+    if idle.any():
+        matrix, residual = np.where(idle[:, :, None], identity, matrix), np.where(idle, 0.0, residual)
+    matrix[np.linalg.det(matrix) == 0] = np.nan
+    return np.linalg.solve(matrix, residual[:, :, None])[..., 0]
 
 
 def _moved(state: Floats, image: Floats, step: Floats) -> Floats:
@@ -171,10 +167,10 @@ def _moved(state: Floats, image: Floats, step: Floats) -> Floats:
 def _rests(bcl: Floats, apd: Floats, latency: Floats) -> Floats:
     """The DI before each beat of a cycle. The first follows the cycle's last beat."""
     onset = bcl[:, None] * np.arange(apd.shape[1]) + latency
-    last_end = np.roll(np.fmax.accumulate(onset + apd, axis=1), 1, axis=1)
+    last_end = np.fmax.accumulate(onset + apd, axis=1)[:, np.arange(apd.shape[1]) - 1]
     last_end[:, 0] -= bcl * apd.shape[1]
     return onset - last_end
 
 
-def _by_modulus(values: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1, kind="stable"), axis=1)
+def _by_modulus(values: NDArray[Any]) -> NDArray[Any]:
+    return values[np.arange(len(values))[:, None], (-np.abs(values)).argsort(axis=1, kind="stable")]
