@@ -74,7 +74,7 @@ def _package(module: str) -> str:
 
 def _imports(text: str) -> list[str]:
     """The names that `text` imports at its top level, any of which may be a module."""
-    found = []
+    found: list[str] = []
     for parent, listed in _IMPORT.findall(text):
         names = re.findall(r"[\w.]+", listed)
         found += [parent, *(f"{parent}.{name}" for name in names)] if parent else names
