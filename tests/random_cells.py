@@ -71,3 +71,31 @@ def random_population(name, size, seed, tolerance=1e-3):
 def paced(population, bcl, stimuli, states=None):
     """Plain pacing, of each member at its own `bcl` or at one for all."""
     return population.run(np.repeat(np.reshape(bcl, (-1, 1)), stimuli, axis=1), states)
+
+
+def wild_population(size, seed, tolerance=1e-3):
+    """`size` ODEs from far outside physiology: many cannot fire, fire twice, or hover at a threshold."""
+    random = np.random.default_rng(seed)
+
+    def between(low, high):
+        return np.exp(random.uniform(np.log(low), np.log(high), size))
+
+    tau_out, kappa = between(0.003, 30), random.uniform(0.05, 1, size)
+    columns = {
+        "tau_in": tau_out * kappa * between(0.003, 1.5) / 4,
+        "tau_out": tau_out,
+        "tau_fclose": between(1, 3000),
+        "tau_sclose": between(10, 3000),
+        "tau_open": between(10, 3000),
+        "tau_pump": between(100, 1e6),
+        "epsilon": between(1e-4, 1),
+        "beta": between(0.02, 50),
+        "kappa": kappa,
+        "v_sldn": random.uniform(0.51, 0.995, size),
+        "v_crit": between(0.005, 0.49),
+        "shape": random.integers(0, 2, size),
+        "v_stim": between(0.05, 2),
+        "t_stim": tau_out * between(0.01, 3),
+        "pump_power": random.choice([1, 1, 1, 0.5, 2], size),
+    }
+    return Population(make_model("ode", Setup(), tolerance), make_records(Cell, columns))
