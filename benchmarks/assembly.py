@@ -66,7 +66,7 @@ def main() -> None:
     intervals = frozen(np.repeat([[problem.bcl] for problem in problems], BEATS, axis=1))
     batch = empty_batch(len(problems), BEATS, 3)
     batch.states[:, 0] = [problem.state for problem in problems]
-    steps = integrate(cells, intervals, ACCURACY, batch, WIDTH).steps
+    steps = integrate(cells, intervals, ACCURACY, batch, WIDTH)
     memory = new_workspace(WIDTH)[0]
     seconds = side_by_side(
         {"run": lambda: integrate(cells, intervals, ACCURACY, batch, WIDTH), "peak": lambda: _peak(memory)}

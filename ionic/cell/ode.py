@@ -1,7 +1,6 @@
 """The cell's three ODEs as a model that can be paced."""
 
 import dataclasses
-import logging
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -13,19 +12,15 @@ from ionic.cell.model import CELL_STATES, CellModel
 from ionic.cell.solver.driver import NO_SAMPLES, integrate
 from ionic.cell.solver.lanes import SAMPLE, WIDTH
 from ionic.core.batch import Batch, empty_batch
-from ionic.core.beats import Flag
 from ionic.core.schedule import Schedule
 from ionic.core.trace import Trace
+from ionic.models.accuracy import hold_one_to_tolerance
 from ionic.models.model import beat_table, checked_state, raise_on_failure
 
 DEFAULT_TOLERANCE = 1e-3
 TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-8, 0.1
 MAX_SAMPLES = 20_000_000
 _ORBIT_TOLERANCE = 1e-7
-_TIGHTENING = 30
-_CLOSEST = 1e-9  # rounding errors take over below this
-
-log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +71,9 @@ class ODE(CellModel):
         samples = np.empty(len(time), SAMPLE)
         samples["stimulus"] = before = np.searchsorted(stimuli, time, side="right") - 1
         samples["offset"] = np.minimum(time - stimuli[before], schedule.intervals[before])
-        self.run_one(schedule.intervals[None], batch, samples)
+        hold_one_to_tolerance(
+            self, batch, lambda ode, own: ode.run_one(schedule.intervals[None], own, samples)
+        )
         raise_on_failure(self, schedule, batch)
         v, h, c = (frozen(samples[name].copy()) for name in self.state_names)
         return Trace(frozen(time), v, h, c, beat_table(self, schedule, batch, 0))
@@ -91,25 +88,7 @@ class ODE(CellModel):
                 f"an interval of {intervals.min():g} ms is shorter than the pulse, t_stim = "
                 f"{self.cell.t_stim:g} ms; intervals are in ms"
             )
-        tally = integrate(self.records(), intervals, self.tolerance, batch, 1, samples)
-        if tally.steepest > 1 or (batch.flag == Flag.SKIPPED).any():
-            self._settle(intervals, batch, samples)
-
-    def _settle(self, intervals: Floats, batch: Batch, samples: Records) -> None:
-        """Near block a beat can magnify the last one's error. Repeat the run more closely until it stands."""
-        cells, tolerance = self.records(), self.tolerance
-        while tolerance > _CLOSEST:
-            cruder, tolerance = batch.apd[0].copy(), tolerance / _TIGHTENING
-            integrate(cells, intervals, tolerance, batch, 1, samples)
-            # The error has shrunk about as the tolerance has; a third of that is counted on.
-            settled = np.isclose(batch.apd[0], cruder, 0, self.tolerance * _TIGHTENING / 3, equal_nan=True)
-            if settled.all():
-                return
-        log.warning(
-            "This run magnifies errors so much that APDs from stimulus %d on may be off by over %g ms.",
-            np.argmin(settled) + 1,
-            self.tolerance,
-        )
+        integrate(self.records(), intervals, self.tolerance, batch, 1, samples)
 
     def pulse(self, records: Records) -> Floats:
         return records.t_stim

@@ -9,7 +9,7 @@ from ionic.base.arrays import Floats
 
 
 class Batch(NamedTuple):
-    """Results for n members and m stimuli each. Kernels write every element."""
+    """Results for n members and m stimuli each. Kernels write every element, but may leave `gain`."""
 
     latency: Floats  # (n, m): from the stimulus to its beat's onset
     apd: Floats  # (n, m)
@@ -17,12 +17,16 @@ class Batch(NamedTuple):
     flag: NDArray[np.int8]  # (n, m): a Flag
     states: Floats  # (n, m + 1, state): at each stimulus, then at the end or where the run failed
     status: NDArray[np.int8]  # (n,): a Status
+    # (n,): the most by which the run may have magnified the error of one beat. A model that can tell says so
+    # here. Where it leaves NaN, ionic.models.accuracy judges by the beats.
+    gain: Floats
 
 
 def empty_batch(members: int, stimuli: int, state_size: int) -> Batch:
     latency, apd, di = np.empty((3, members, stimuli))
     states = np.empty((members, stimuli + 1, state_size))
-    return Batch(latency, apd, di, np.empty((members, stimuli), np.int8), states, np.empty(members, np.int8))
+    flag, status = np.empty((members, stimuli), np.int8), np.empty(members, np.int8)
+    return Batch(latency, apd, di, flag, states, status, np.full(members, np.nan))
 
 
 def batch_rows(batch: Batch, rows: slice) -> Batch:

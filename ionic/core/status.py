@@ -25,6 +25,8 @@ class Status(IntEnum):
     SELF_EXCITED = 4
     NO_ORBIT = 5
     NOT_CONVERGED = 6
+    INACCURATE = 7
+    CHATTER = 8
 
     @property
     def message(self) -> str:
@@ -41,6 +43,10 @@ _MESSAGES = {
     Status.SELF_EXCITED: "the cell fired twice on one stimulus; shorten t_stim or lengthen tau_open",
     Status.NO_ORBIT: "there is no 1:1 orbit at this BCL; try a longer one, or a stronger stimulus",
     Status.NOT_CONVERGED: "the search for a periodic orbit did not converge; pace the model instead",
+    Status.INACCURATE: "the run magnifies errors so much that its later beats may be outside the tolerance; "
+    "trust its rhythm rather than single beats, or pace for fewer",
+    Status.CHATTER: "the voltage chatters at v_crit: the gate opens below it and closes above it, which "
+    "holds the cell there; change v_crit, or shorten tau_out or t_stim",
 }
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ionic.base.arrays import Floats, ReadOnly, frozen
+from ionic.base.arrays import Floats, ReadOnly, Records, frozen
 from ionic.base.errors import InputError
 from ionic.core.batch import Batch
 from ionic.core.beats import BeatTable
 from ionic.core.population import Population
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
+from ionic.models.accuracy import hold_to_tolerance
 from ionic.models.model import Model, beat_table, checked_state
 from ionic.numerics.compiling import thread_count
 
@@ -24,7 +25,8 @@ MAX_BEATS = 100_000_000  # about 5 GB
 class ManyBeats(ReadOnly):
     """What `pace_many` returns. `len` counts the models, and ``many[i]`` is model i's `BeatTable`.
 
-    A model whose run failed has the flag FAILED, and no numbers, from there on.
+    A model whose run failed has the flag FAILED, and no numbers, from there on. One whose run could not be
+    held to its tolerance keeps its numbers, and has the status INACCURATE.
 
     Attributes
     ----------
@@ -96,12 +98,26 @@ def pace_many(
         raise InputError("the schedules must have the same number of stimuli")
     if len(models) * len(distinct[0]) > MAX_BEATS:
         raise InputError(f"pace_many holds at most {MAX_BEATS:,} beats in memory; use a sweep")
-    population = Population(models[0], records, thread_count(threads))
-    batch = population.run([each.intervals for each in distinct], _states_of(models, state))
+    intervals = np.array([each.intervals for each in distinct])
+    batch = pace_records(models[0], records, intervals, _states_of(models, state), thread_count(threads))
     status = tuple(map(Status, batch.status.tolist()))
     return ManyBeats(
         frozen(batch.apd), frozen(batch.di), frozen(batch.flag), status, models[0], schedules, batch
     )
+
+
+def pace_records(
+    model: Model, records: Records, intervals: Floats, states: ArrayLike | None = None, threads: int = 1
+) -> Batch:
+    """`Population.run`, with every run within the model's tolerance from end to end, or marked INACCURATE."""
+    batch = Population(model, records, threads).run(intervals, states)
+
+    def repeat(closer: Model, rows: NDArray[np.intp]) -> Batch:
+        own = intervals if len(intervals) == 1 else intervals[rows]
+        return Population(closer, records[rows], threads).run(own, batch.states[rows, 0])
+
+    hold_to_tolerance(model, batch, repeat)
+    return batch
 
 
 def _states_of(models: list[Model], state: Any) -> ArrayLike:

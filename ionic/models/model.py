@@ -14,6 +14,7 @@ from ionic.core.dynamics import Dynamics
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
 from ionic.core.trace import Trace
+from ionic.models.accuracy import hold_one_to_tolerance
 from ionic.models.iteration import iterate
 from ionic.models.stepping import code_of, stepper
 from ionic.periodic.orbits import Orbit, find_orbit
@@ -54,7 +55,8 @@ class Model(Dynamics):
     """
 
     label: str = ""
-    # The tightest and the loosest tolerance in ms of APD, if the model is solved to one.
+    # The tightest and the loosest tolerance in ms of APD, if the model is solved to one. Its `run` then
+    # reads `tolerance` each time, which ionic.models.accuracy may set up to 30 times below this range.
     tolerance_range: ClassVar[tuple[float, float] | None] = None
     # The variables of a state that is given to a job, where they are not the model's own.
     start_names: ClassVar[tuple[str, ...] | None] = None
@@ -94,7 +96,7 @@ class Model(Dynamics):
             raise InputError("pace takes a Schedule, such as Schedule.periodic(1000, 10)")
         batch = empty_batch(1, len(schedule), len(self.states))
         batch.states[0, 0] = checked_state(self, state)
-        self.run_one(schedule.intervals[None], batch)
+        hold_one_to_tolerance(self, batch, lambda model, own: model.run_one(schedule.intervals[None], own))
         raise_on_failure(self, schedule, batch)
         return beat_table(self, schedule, batch, 0)
 

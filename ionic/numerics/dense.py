@@ -38,7 +38,7 @@ def slope_at(p: Dense, x: Real) -> Real:
 
 
 @inlined
-def locate(p: Dense, end: Real, level: Real, wanted: Real, precision: float) -> Real:
+def locate(p: Dense, end: Real, level: Real, wanted: Real, precision: Real) -> Real:
     """The x at which `p` passes `level` on its way to `end`, in the `wanted` lanes, and 1 in the others.
 
     Newton's method, kept in a bracket. A lane stops once its squared update is below `precision`.

@@ -12,6 +12,7 @@ from ionic.core.beats import Flag
 from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.status import Status
+from ionic.models.many import pace_records
 from ionic.periodic.orbits import find_orbits, multiplier_columns
 from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Codes, Rhythm, classify
 from ionic.periodic.settling import settle
@@ -78,8 +79,9 @@ def _resolution(method: Method) -> float:
 
 
 def _paced(population: Population, bcl: Floats, method: Method) -> Arrays:
-    batch = population.run(np.repeat(bcl[:, None], method.beats, axis=1))
-    rhythm = classify(batch, _resolution(method))
+    batch = pace_records(population.model, population.records, np.repeat(bcl[:, None], method.beats, axis=1))
+    ran = np.where(batch.status == Status.INACCURATE, Status.OK, batch.status)
+    rhythm = classify(batch._replace(status=ran), _resolution(method))
     # The last stimuli before any that the end of the run cut short.
     cut = batch.flag >= Flag.INCOMPLETE
     columns = np.where(cut.any(axis=1), cut.argmax(axis=1), method.beats)[:, None] + np.arange(-MAX_PERIOD, 0)
@@ -135,7 +137,7 @@ def _errors(reference: Arrays, own: Arrays) -> Arrays:
     if "orbit_apd" in own:
         return errors | {"orbit_error": reference["orbit_apd"] - own["orbit_apd"]}
     worst = np.fmax.reduce(np.abs(reference["apd"] - own["apd"]), axis=1)
-    both_ran = (reference["status"] == Status.OK) & (own["status"] == Status.OK)
+    both_ran = np.isin([reference["status"], own["status"]], (Status.OK, Status.INACCURATE)).all(axis=0)
     return errors | {"worst_error": np.where(both_ran, worst, np.nan)}
 
 

@@ -5,6 +5,7 @@ a rate. The weights were chosen on random cells; `python -m benchmarks.accuracy`
 """
 
 from ionic.base.arrays import Real, Records
+from ionic.cell.parameters import s
 from ionic.cell.solver.equations import State
 from ionic.cell.solver.rosenbrock import Step
 from ionic.numerics.compiling import inlined
@@ -22,19 +23,39 @@ _OF_CRUDE_ESTIMATE = 0.08
 _MOST_GROWTH = 3.0
 _UNSAFE = 32.0  # the squared error that an unsafe step is taken to have, at least
 
+# How much each of the three ways counts in which an error outgrows its shift in time; see `step_tolerance`.
+_OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END = 1.0, 0.1, 1.0
+_ROUNDING = 1e-10  # ms; a tolerance below this asks for digits that there are not
+
 # In powers of two.
 _SAFETY, _LARGEST_RISE, _LARGEST_TREND = 0.3, 3.0, 1.0
 _OF_TREND = 1.25
 
 
 @inlined
-def squared_error(lanes: Records, step: Step, tolerance: float) -> Real:
+def step_tolerance(cell: Records, tolerance: float) -> float:
+    """What the steps of this cell are held to, so that its beats are within `tolerance`.
+
+    An error is only a shift in time while v keeps up with h, and so moves the cell along its own path.
+    """
+    ratio = cell.tau_sclose / cell.tau_fclose
+    # A gate that outruns v above v_sldn hands its error to the slow closing, which takes long to undo it.
+    lag = _OF_LAG * ratio * (cell.tau_out / (cell.tau_out + cell.tau_fclose)) ** 2
+    # A gate that is slowest at the top has a rate there that hangs on v.
+    slow_top = _OF_SLOW_TOP / (ratio * s(cell, cell.v_sldn))
+    # v may pass v_crit more slowly than the gate's rate, which its error is otherwise weighed by.
+    slow_end = _OF_SLOW_END * cell.tau_out / (cell.v_crit * max(cell.tau_sclose, cell.tau_fclose))
+    return max(tolerance / max(1.0, lag, slow_top, slow_end), min(tolerance, _ROUNDING))
+
+
+@inlined
+def squared_error(lanes: Records, step: Step, tolerance: Real) -> Real:
     """The step's error over what it is allowed, squared."""
     first, last = step.voltage.p1, slope_at(step.voltage, 1.0)
     v = _voltage_error(lanes, step, minimum(abs(first), abs(last)) / step.dt)
     h = _gate_error(lanes, step)
     c = _concentration_error(lanes, step, first, last)
-    error = (v * v + h * h + c * c) * (1 / tolerance**2)
+    error = (v * v + h * h + c * c) * (1.0 / (tolerance * tolerance))
     unsafe = _may_have_left(lanes, step.voltage, step.end[0]) | (step.growth * step.dt > _MOST_GROWTH)
     return where(unsafe, maximum(_UNSAFE, error), error)
 
@@ -74,7 +95,7 @@ def _may_have_left(lanes: Records, voltage: Dense, end: Real) -> Real:
 
 
 @inlined
-def is_mistimed(step: Step, x: Real, rates_there: State, tolerance: float) -> Real:
+def is_mistimed(step: Step, x: Real, rates_there: State, tolerance: Real) -> Real:
     """Whether the crossing at `x` is off, judged by how far the dense output fails the equation there.
 
     A stiff step can be right at its end and wrong inside.

@@ -1,7 +1,5 @@
 """The solver's loop: a step in all lanes, then a scalar pass over the few that met an event."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
@@ -18,11 +16,6 @@ NO_SAMPLES = np.empty(0, SAMPLE)
 _STEPS_A_CALL = 200_000
 
 
-class Tally(NamedTuple):
-    steps: int  # each taken by all lanes together
-    steepest: float  # the largest factor by which one beat passed on the timing error of the last
-
-
 def integrate(
     cells: Records,
     intervals: Floats,
@@ -30,8 +23,8 @@ def integrate(
     batch: Batch,
     width: int,
     samples: Records = NO_SAMPLES,
-) -> Tally:
-    """Fill `batch` (and `samples`), `width` cells at a time."""
+) -> int:
+    """Fill `batch` (and `samples`), `width` cells at a time. Returns the steps, each in all lanes."""
     job = Job(cells, intervals, tolerance, samples, batch)
     memory, runs, regions = new_workspace(width)
     # The two kinds of pump run apart, so that no cell's rounding depends on its neighbours.
@@ -40,7 +33,7 @@ def integrate(
         memory["next_member"] = 0
         while len(members) and work(job, members, memory, runs, regions, nonlinear):
             pass
-    return Tally(int(memory["steps"][0]), float(memory["steepest"][0]))
+    return int(memory["steps"][0])
 
 
 @kernel
@@ -62,7 +55,7 @@ def work(
         busy = bits(load(lanes.busy) > 0.0) != 0
         if not busy or lanes.steps == pause:
             return busy
-        waiting = advance(lanes, job.tolerance, nonlinear)
+        waiting = advance(lanes, nonlinear)
         lanes.steps += 1
 
 

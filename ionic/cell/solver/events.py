@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ionic.base.arrays import Floats, Records
+from ionic.cell.solver.accuracy import step_tolerance
 from ionic.cell.solver.equations import divide_into_regions, enter_region
 from ionic.cell.solver.lanes import FELL, PULSE_OFF, PULSE_ON, ROSE
 from ionic.core.batch import Batch
@@ -16,6 +17,9 @@ STEPS_AN_INTERVAL = 50_000
 # A voltage below this, times the tolerance in ms, cannot move the next onset by a noticeable part of it.
 _NEGLIGIBLE_V = 1e-3
 _WAIT = 10  # times tau_out
+# More crossings of v_crit than this in one interval are no beats: v is caught there.
+_MOST_CROSSINGS = 20
+_USUAL_RISE = 1.5  # times tau_out, from the end of the pulse
 
 
 class Job(NamedTuple):
@@ -32,7 +36,7 @@ class Job(NamedTuple):
 def start_cell(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -> None:
     """Put cell `run.member` in a lane, just before its first stimulus."""
     cell, state = job.cells[run.member], job.batch.states[run.member, 0]
-    lanes.busy[lane] = 1.0
+    lanes.busy[lane], lanes.tolerance[lane] = 1.0, step_tolerance(cell, job.tolerance)
     lanes.v[lane], lanes.h[lane], lanes.c[lane] = state[0], state[1], state[2]
     lanes.inward[lane], lanes.outward[lane] = cell.kappa / (4 * cell.tau_in), 1 / cell.tau_out
     lanes.pump[lane], lanes.pump_power[lane] = 1 / cell.tau_pump, cell.pump_power
@@ -53,6 +57,7 @@ def start_cell(job: Job, lanes: Records, lane: int, run: Records, regions: Recor
     run.stimulus, run.interval, run.pulse_on, run.sample, run.cause = -1, 0.0, False, 0, PULSE_OFF
     lanes.t[lane], lanes.steps_left[lane] = 0.0, STEPS_AN_INTERVAL
     run.owner, run.is_beat, run.last_end = -1, regions[run.region].excited, math.nan
+    run.crossings, run.own_gain, run.gain, job.batch.gain[run.member] = 0, 1.0, 0.0, 1.0
 
 
 @inlined
@@ -63,14 +68,16 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
     if not math.isfinite(v + lanes.h[lane] + lanes.c[lane]):
         return _finish(job, lanes, lane, run, Status.NOT_FINITE)
     if lanes.steps_left[lane] <= 0:
-        return _finish(job, lanes, lane, run, Status.STEP_BUDGET)
+        chatters = run.crossings > _MOST_CROSSINGS
+        return _finish(job, lanes, lane, run, Status.CHATTER if chatters else Status.STEP_BUDGET)
 
     if v >= lanes.high[lane] or v <= lanes.low[lane]:
         rose = v >= lanes.high[lane]
         old, new = run.region, run.region + (1 if rose else -1)
         _restart_steps(lanes, lane, run, new, ROSE if rose else FELL)
         enter_region(lanes, lane, regions[new])
-        _watch_slope(cell, lanes, lane, run, regions[old], regions[new])
+        _watch_gain(cell, lanes, lane, run, regions[old], regions[new])
+        job.batch.gain[run.member] = max(job.batch.gain[run.member], run.gain)
         if not _follow_beat(job.batch, run, lanes.t[lane], regions[old], regions[new]):
             return _finish(job, lanes, lane, run, Status.SELF_EXCITED)
 
@@ -79,7 +86,7 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
         _restart_steps(lanes, lane, run, run.region, PULSE_OFF)
     look_again = math.inf
     if run.region == 0 and not run.pulse_on and len(job.samples) == 0:
-        look_again = _skip_rest(cell, lanes, lane, run.interval, job.tolerance)
+        look_again = _skip_rest(cell, lanes, lane, run.interval)
 
     if lanes.t[lane] >= run.interval:
         if run.stimulus + 1 == job.intervals.shape[1]:
@@ -99,7 +106,7 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
 @inlined
 def _stimulate(job: Job, cell: Records, lanes: Records, lane: int, run: Records) -> None:
     """Begin the next interval, and its row of the results."""
-    run.stimulus += 1
+    run.stimulus, run.crossings = run.stimulus + 1, 0
     run.onset -= run.interval
     run.last_end -= run.interval
     run.interval = job.intervals[min(run.member, len(job.intervals) - 1), run.stimulus]
@@ -148,12 +155,20 @@ def _follow_beat(batch: Batch, run: Records, t: float, old: Records, new: Record
 
 
 @inlined
-def _watch_slope(cell: Records, lanes: Records, lane: int, run: Records, old: Records, new: Records) -> None:
-    """A beat that ends late by e leaves h low by e times its opening rate, and the next shorter to match."""
+def _watch_gain(cell: Records, lanes: Records, lane: int, run: Records, old: Records, new: Records) -> None:
+    """Follow how errors grow from beat to beat. The beats' own errors add in quadrature."""
+    if new.active != old.active:
+        run.crossings += 1
     if new.active and not old.active:
         run.opening, lanes.closing[lane] = (1 - lanes.h[lane]) / cell.tau_open, 0.0
-    elif old.active and not new.active and run.is_beat and not math.isnan(run.last_end):
-        lanes.steepest = max(lanes.steepest, run.opening / lanes.closing[lane])
+    if new.excited and not run.is_beat:
+        # While v lingers at the threshold, errors grow at the rate 1/tau_out.
+        lingered = (lanes.t[lane] - cell.t_stim) / cell.tau_out - _USUAL_RISE
+        run.own_gain = math.exp(min(lingered, 50.0)) if lingered > 0 else 1.0
+    if old.active and not new.active and run.is_beat:
+        # A beat that ends late by e leaves h low by e times its opening rate, and the next shorter to match.
+        passed_on = run.gain * run.opening / lanes.closing[lane] if run.gain > 0 else 0.0
+        run.gain = run.own_gain * math.sqrt(1 + passed_on * passed_on)
 
 
 @inlined
@@ -164,7 +179,7 @@ def _leave_open(batch: Batch, run: Records) -> None:
 
 
 @inlined
-def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float, tolerance: float) -> float:
+def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float) -> float:
     """Below every kink h and c have closed forms. Jump to the next stimulus if v is sure to have died out.
 
     There dv/dt <= a h v^2 - v/tau_out, with h <= h(0) + t/tau_open. That is linear in 1/v, and gives
@@ -176,7 +191,7 @@ def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float, tolera
     margin = 1 - a * abs(v) * cell.tau_out * (h + cell.tau_out * lanes.opening[lane])
     decay = rest * lanes.outward[lane]
     left = v * math.exp(-decay) if decay < 50 else 0.0
-    if abs(left) < margin * _NEGLIGIBLE_V * tolerance:
+    if abs(left) < margin * _NEGLIGIBLE_V * lanes.tolerance[lane]:
         lanes.t[lane], lanes.v[lane] = interval, left
         lanes.h[lane] = 1 - (1 - h) * math.exp(-rest * lanes.opening[lane])
         lanes.c[lane] = pumped(cell, lanes.c[lane], rest)
@@ -205,6 +220,9 @@ def _finish(job: Job, lanes: Records, lane: int, run: Records, status: Status) -
             _blank_row(batch, run.member, n, Flag.FAILED)
             for index in range(3):
                 batch.states[run.member, n + 1, index] = math.nan
+    for n in range(stimuli):
+        if batch.flag[run.member, n] == Flag.SKIPPED:  # it may have come very near to capturing
+            batch.gain[run.member] = math.inf
     _record_state(batch.states[run.member, stimuli], lanes, lane)
     batch.status[run.member] = status
     lanes.busy[lane] = 0.0

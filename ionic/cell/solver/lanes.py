@@ -23,6 +23,7 @@ _VECTOR_FIELDS = (
     "v",
     "h",
     "c",
+    "tolerance",  # of this cell's steps
     "until",  # the time of the next stimulus edge or sample
     "dt",  # the step to try next
     "ideal_dt",  # log2 of the step that would just have met the tolerance last time
@@ -56,6 +57,9 @@ RUN = np.dtype(
         ("opening", float),  # dh/dt just before the onset
         ("is_beat", bool),  # whether v has gone on to pass 0.5
         ("last_end", float),
+        ("crossings", np.int64),  # of v_crit, since the stimulus
+        ("own_gain", float),  # the most by which this beat's upstroke magnified errors
+        ("gain", float),  # the error of the last beat's end, over that of a beat on its own
         ("first_dt", float, (MAX_REGIONS, 4)),  # by region and cause, from the last time there
     ],
     align=True,
@@ -79,6 +83,4 @@ def new_workspace(width: int) -> tuple[Records, Records, Records]:
 @functools.cache
 def _lanes_dtype(width: int) -> np.dtype:
     vectors = [(name, float, (width,)) for name in _VECTOR_FIELDS]
-    return np.dtype(
-        [*vectors, ("next_member", np.int64), ("steps", np.int64), ("steepest", float)], align=True
-    )
+    return np.dtype([*vectors, ("next_member", np.int64), ("steps", np.int64)], align=True)

@@ -17,9 +17,9 @@ _JUST_PAST, _SHORTER = 1.02, 0.7
 
 
 @inlined
-def advance(lanes: Records, tolerance: float, nonlinear: bool | None) -> int:
+def advance(lanes: Records, nonlinear: bool | None) -> int:
     """Try one step. Returns a bit for each lane that met a kink, reached `until` or has no steps left."""
-    t, until = load(lanes.t), load(lanes.until)
+    t, until, tolerance = load(lanes.t), load(lanes.until), load(lanes.tolerance)
     dt = minimum(load(lanes.dt), until - t)
     step = take_step(lanes, dt, nonlinear)
     error = squared_error(lanes, step, tolerance)

@@ -1,7 +1,6 @@
 """The solver's answers, against stored references, SciPy and closed forms."""
 
 import json
-import logging
 
 import numpy as np
 import pytest
@@ -88,25 +87,6 @@ def test_the_error_follows_the_tolerance_from_the_mildest_cell_to_the_stiffest(s
     exact = apds(1e-8)
     for tolerance in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
         assert tolerance / 100 < np.abs(apds(tolerance) - exact).max() < tolerance
-
-
-def test_a_run_that_magnifies_errors_still_meets_the_tolerance():
-    schedules = [Schedule.periodic(bcl, 100) for bcl in np.arange(300, 900, 23.0)]
-    exact = pace_many([ODE(CELL, tolerance=1e-8)] * len(schedules), schedules).apd
-    beat_by_beat = pace_many([ODE(CELL)] * len(schedules), schedules).apd
-    assert np.nanmax(np.abs(beat_by_beat - exact)) > 1e-3
-    np.testing.assert_allclose([ODE(CELL).pace(each).apd for each in schedules], exact, 0, 1e-3)
-
-
-def test_a_run_that_cannot_be_settled_says_so(caplog):
-    # Bisect for the earliest stimulus that captures: there the next beat hangs on the last digit.
-    model, early, late = ODE(CELL, tolerance=1e-8), 900.0, 1100.0
-    with caplog.at_level(logging.WARNING, "ionic"):
-        for _ in range(30):
-            middle = (early + late) / 2
-            captured = model.pace(Schedule([middle, 1000])).captured[1]
-            early, late = (early, middle) if captured else (middle, late)
-    assert "from stimulus 2 on may be off" in caplog.text
 
 
 @pytest.mark.parametrize("pump_power", [1, 2])

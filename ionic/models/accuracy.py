@@ -1,0 +1,120 @@
+"""Holding a whole run to the tolerance, for any model that has one. docs/solver.md describes the method.
+
+A solver controls the error that each beat adds. Near alternans and block a beat also magnifies the error of
+the one before, so such runs are repeated more closely until their beats stand.
+"""
+
+import copy
+import logging
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.status import Status
+
+# A beat's own error is below half the tolerance, so up to this gain a run needs no second look.
+SAFE_GAIN = 2.0
+TIGHTENING = 30
+# Two runs that agree within this many tolerances vouch for the closer one, if it is 4 times as good.
+_AGREEMENT = 3.0
+# Closer solving uses more steps. If they run out, that is no news about the model.
+_GAVE_UP = (Status.STEP_BUDGET, Status.CHATTER)
+
+log = logging.getLogger(__name__)
+Rows = NDArray[np.intp]
+
+
+class Solved(Protocol):
+    """A model. If it has a `tolerance_range`, then its `run` reads its `tolerance` each time."""
+
+    @property
+    def tolerance_range(self) -> tuple[float, float] | None: ...
+
+
+M = TypeVar("M", bound=Solved)
+
+
+def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows], Batch]) -> Rows:
+    """Replace the doubtful members of `batch` by closer runs, and mark those that never stand INACCURATE.
+
+    `repeat` runs the members at some rows again, with the model that it is given. Returns for each member how
+    many stimuli, from the first, are within the tolerance.
+    """
+    members, stimuli = batch.flag.shape
+    standing = np.full(members, stimuli)
+    if model.tolerance_range is None:
+        return standing
+    closer: Any = copy.copy(model)
+    tolerance = closer.tolerance
+    rows = np.flatnonzero(is_doubtful(batch, tolerance))
+    standing[rows] = 0
+    # The last round goes below the range that users may ask for, so that all of that range can be checked.
+    while rows.size and closer.tolerance >= model.tolerance_range[0]:
+        vars(closer)["tolerance"] = closer.tolerance / TIGHTENING
+        again = repeat(closer, rows)
+        usable = ~np.isin(again.status, _GAVE_UP)
+        rows, again = rows[usable], Batch._make(array[usable] for array in again)
+        standing[rows] = _agreeing(batch, rows, again, _AGREEMENT * tolerance)
+        for array, values in zip(batch, again, strict=True):
+            array[rows] = values
+        rows = rows[standing[rows] < stimuli]
+    batch.status[(standing < stimuli) & (batch.status == Status.OK)] = Status.INACCURATE
+    return standing
+
+
+def hold_one_to_tolerance(model: M, batch: Batch, run: Callable[[M, Batch], None]) -> None:
+    """Fill the `batch` of one member by `run`, held to the tolerance. A warning stands for the mark."""
+
+    def repeat(closer: M, _: Rows) -> Batch:
+        again = Batch._make(array.copy() for array in batch)
+        run(closer, again)
+        return again
+
+    run(model, batch)
+    (standing,) = hold_to_tolerance(model, batch, repeat)
+    if batch.status[0] == Status.INACCURATE:
+        batch.status[0] = Status.OK
+        log.warning(
+            "This run magnifies errors so much that APDs from stimulus %d on may be off by over %g ms.",
+            standing + 1,
+            vars(model)["tolerance"],
+        )
+
+
+def is_doubtful(batch: Batch, tolerance: float) -> NDArray[np.bool_]:
+    """Which members may have magnified their errors. The beats decide where the model has given no gain."""
+    gain = batch.gain.copy()
+    if (unknown := np.isnan(gain)).any():
+        gain[unknown] = _gain_of_beats(batch.apd[unknown], batch.di[unknown], batch.flag[unknown], tolerance)
+    return (gain > SAFE_GAIN) & np.isin(batch.status, (Status.OK, Status.SELF_EXCITED))
+
+
+def _gain_of_beats(apd: Floats, di: Floats, flag: NDArray[np.int8], tolerance: float) -> Floats:
+    """Each beat adds an error of 1 to that of the last times the restitution slope, in quadrature."""
+    with np.errstate(all="ignore"):
+        # No curve longest - b exp(-DI/tau) that is positive at DI = 0 is steeper than this at a beat.
+        longest = np.fmax.reduce(apd, axis=1, keepdims=True)
+        slope = (longest - apd) * np.log(longest / (longest - apd)) / di
+        # Other curves show in their chords. Under steady pacing those of a drift are negative, and harmless.
+        change = np.diff(di)
+        chord = np.where(np.abs(change) > 10 * tolerance, np.diff(apd) / change, 0.0)
+        slope[:, 1:] = np.fmax(slope[:, 1:], chord)
+        square, largest = np.zeros((2, len(apd)))
+        for factor in np.fmax(slope, 0.0).T ** 2:
+            square = factor * square + 1
+            largest = np.fmax(largest, square)
+    # The beats cannot tell how near a skipped stimulus came to capturing.
+    return np.where((flag == Flag.SKIPPED).any(axis=1), np.inf, np.sqrt(largest))
+
+
+def _agreeing(batch: Batch, rows: Rows, again: Batch, within: float) -> Rows:
+    """For how many stimuli, from the first, the `rows` of `batch` have the same beats as `again`."""
+    same = batch.flag[rows] == again.flag
+    for name in ("apd", "di", "latency"):
+        same &= np.isclose(getattr(batch, name)[rows], getattr(again, name), 0, within, equal_nan=True)
+    return np.where(same.all(axis=1), same.shape[1], same.argmin(axis=1))
