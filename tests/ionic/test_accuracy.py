@@ -17,19 +17,20 @@ CELL = default_cell()
 
 @dataclasses.dataclass(frozen=True)
 class Sloppy(Model):
-    """An exponential map whose every APD is off by 0.3 tolerances. It says nothing of its gain."""
+    """A map with a hump, and so with chaos. Its APDs are up to 0.3 tolerances off, and it gives no gain."""
 
     name = "sloppy"
     states = (State("elapsed", rest=math.inf, unit="ms"),)
     tolerance_range = (1e-8, 0.1)
-    tau: float = parameter(200.0, unit="ms", above=0)
+    tau: float = parameter(60.0, unit="ms", above=0)
     tolerance: float = 1e-3
 
     def step(self, state, interval):
         (di,) = state
         if di <= 2:
             return None, (di + interval,)
-        apd = 600 - 550 * math.exp(-di / self.tau) + 0.3 * self.tolerance * math.cos(1e3 * min(di, 1e4))
+        apd = 300 - 150 * math.exp(-di / self.tau) + max(100 - 1.7 * abs(di - 200), 0)
+        apd += 0.3 * self.tolerance * math.cos(1e3 * min(di, 1e4))
         return apd, (interval - apd,)
 
 
@@ -43,7 +44,7 @@ def raw(model, schedule):
 
 
 def test_any_model_with_a_tolerance_is_held_to_it_or_marked():
-    schedules = [Schedule.periodic(bcl, 120) for bcl in np.arange(100, 1700, 19.0)]
+    schedules = [Schedule.periodic(bcl, 120) for bcl in np.arange(100, 1000, 9.0)]
     exact, once = (np.array([raw(Sloppy(tolerance=own), each) for each in schedules]) for own in (0, 1e-3))
     many = pace_many([Sloppy()] * len(schedules), schedules)
     ok = np.array(many.status) == Status.OK
@@ -87,7 +88,7 @@ def test_a_run_that_cannot_be_settled_says_so_and_keeps_its_numbers(caplog):
 
 
 def test_an_inaccurate_point_of_a_sweep_keeps_its_numbers_and_its_rhythm():
-    spec = SweepSpec(models=[Sloppy()], beats=400, axes={"bcl": np.arange(100, 200, 7.0)})
+    spec = SweepSpec(models=[Sloppy()], beats=400, axes={"bcl": np.arange(500, 650, 7.0)})
     result = sweep(spec, progress=False)
     marked = result.array("sloppy", "status") == Status.INACCURATE
     assert marked.any()
