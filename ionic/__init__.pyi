@@ -18,6 +18,6 @@ from .models.many import pace_many as pace_many
 from .models.model import Model as Model
 from .periodic.orbits import Orbit as Orbit
 from .recordings.extraction.extractor import extract_beats as extract_beats
-from .recordings.reading.traces import Recording as Recording
 from .recordings.reading.traces import read_recording as read_recording
+from .recordings.recording import Recording as Recording
 from .recordings.schedules import read_schedule as read_schedule

@@ -88,34 +88,6 @@ def _parameter_output(
     return Output(out, plot, csv, overwrite, json)
 
 
-def reading_options(command: Command) -> Command:
-    """How a user's file is read, and its beats are found."""
-    for option in reversed(_READING):
-        command = option(command)
-    return command
-
-
-_READING = (
-    click.option(
-        "--percent", type=float, metavar="X", help="APDx, from each beat's peak and rest.  [default: 90]"
-    ),
-    click.option(
-        "--threshold", type=float, metavar="V", help="APD at this voltage instead, in the file's unit."
-    ),
-    click.option(
-        "--dt", type=float, metavar="MS", help="The time between samples, if there is no time column."
-    ),
-    click.option("--time-unit", metavar="UNIT", help="us, ms, s or min."),
-    click.option("--table", metavar="NAME", help="The worksheet, or the table of an HDF5 file."),
-    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
-    click.option(
-        "--polarity",
-        type=click.Choice(["auto", "up", "down"]),
-        default="auto",
-        show_default=True,
-        help="Which way the beats point.",
-    ),
-)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 csv_option = click.option("--csv", is_flag=True, help="Print the table at full precision, and nothing else.")
 state_option = click.option(

@@ -28,6 +28,7 @@ _HEADINGS = {
     "stimulus": r"(t_)?stim(ulus)?(_?time)?",
     "protocol": "protocol",
 }
+_NUMBERED = re.compile(r"(.+?)_?[(\[{]?[nik](_?[+-]_?\d)?[)\]}]?")
 ROLES = tuple(_HEADINGS)
 _OURS = ("flag", "model", "s12", "tau", "steady", "stable", "c")  # in the tables that our commands print
 _TEXT = ("protocol", "flag", "model", "steady", "stable")
@@ -47,19 +48,20 @@ class Columns(NamedTuple):
 
 def has_apds(sheet: Sheet, chosen: Mapping[str, str | int]) -> bool:
     """Whether this is a table of beats or points, and not a trace."""
-    return "apd" in chosen or any(_is(column, "apd") or "apd" in column.name for column in sheet.columns)
+    return "apd" in chosen or any(_is(column.name, "apd") or "apd" in column.name for column in sheet.columns)
 
 
 def find_columns(sheet: Sheet, chosen: Mapping[str, str | int], time_unit: str | None) -> Columns:
     """The columns by their headings, or as `chosen`. `time_unit` is for those that state none."""
     require_known("time unit", [unit_named(time_unit)] if time_unit else [], MILLISECONDS)
     found = {role: sheet.pick(choice) for role, choice in chosen.items() if role in ROLES}
+    names = _names(sheet, found.get("apd"))
     for role in (*ROLES, *_OURS):
-        matches = [c for c in sheet.columns if _is(c, role) and c not in found.values()]
+        matches = [c for c in sheet.columns if _is(names[c], role) and c not in found.values()]
         matches = [
             c for c in matches if not c.numeric or c.fault or not np.isnan(c.values).all() or role == "apd"
         ]
-        matches = [c for c in matches if c.name == role] or matches
+        matches = [c for c in matches if names[c] == role] or matches
         matches = [c for c in matches if role in (*ROLES, *_TEXT) or (c.numeric and not c.fault)]
         if role in ROLES and role not in found and len(matches) > 1:
             raise InputError(
@@ -87,8 +89,27 @@ def find_columns(sheet: Sheet, chosen: Mapping[str, str | int], time_unit: str |
     return Columns(values, "; ".join(phrases) + ".")
 
 
-def _is(column: Column, role: str) -> bool:
-    return bool(re.fullmatch(_HEADINGS.get(role, role), re.sub(r"[-.]", "_", column.name)))
+def _is(name: str, role: str) -> bool:
+    return bool(re.fullmatch(_HEADINGS.get(role, role), re.sub(r"[-.(]", "_", name).rstrip(")")))
+
+
+def _names(sheet: Sheet, apd: Column | None) -> dict[Column, str]:
+    """The name of each column, with a beat's number put into words: beside APD(n), DI(n-1) is di_before."""
+    numbered: dict[Column, tuple[str, int]] = {}
+    for column in sheet.columns:
+        match = _NUMBERED.fullmatch(column.name)
+        if match and any(_is(match[1], role) for role in ("apd", "di", "bcl")):
+            numbered[column] = match[1], int((match[2] or "0").replace("_", ""))
+    latest = max((n for c, (stem, n) in numbered.items() if _is(stem, "apd") and apd in (None, c)), default=0)
+    names = {column: column.name for column in sheet.columns}
+    for column, (stem, n) in numbered.items():
+        if _is(stem, "apd") or abs(n - latest) > 1:
+            names[column] = stem if n == latest else ""
+        elif n == latest and (stem, n - 1) not in numbered.values():  # authors differ on which DI is the nth
+            names[column] = f"{stem}_before" if (stem, n + 1) in numbered.values() else stem
+        else:
+            names[column] = f"{stem}_before" if n < latest else f"{stem}_after"
+    return names
 
 
 def _in_ms(values: Floats, column: Column, role: str, time_unit: str | None) -> tuple[Floats, str]:

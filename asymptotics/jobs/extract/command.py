@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from asymptotics.cli import options
+from asymptotics.cli.reading import reading_options
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
@@ -15,22 +16,15 @@ if TYPE_CHECKING:
 @click.argument("file", type=options.FILE)
 @click.option("--column", metavar="NAME", help="The voltage: a heading, or a position from 1.")
 @click.option("--time-column", metavar="NAME", help="The time: a heading, or a position from 1.")
-@options.reading_options
+@reading_options
 @options.output_options
-def command(
-    file: Path,
-    percent: float | None,
-    threshold: float | None,
-    polarity: str,
-    output: "Output",
-    **reading: Any,
-) -> None:
-    """Find the beats of a recording: text, .npy, HDF5, .xlsx or ABF."""
-    from asymptotics.jobs.extract.job import extract, remarks
-    from ionic.recordings.extraction.extractor import checked_definition
+def command(file: Path, output: "Output", **given: Any) -> None:
+    """Find the beats of a recording: text, Excel, NumPy, HDF5, MATLAB, Myokit or ABF."""
+    from asymptotics.jobs.extract.job import extracted, remarks
+    from ionic.recordings.extraction.method import OPTIONS, method_of
     from ionic.recordings.reading.traces import read_recording
 
-    checked_definition(threshold, percent)
+    method = method_of(**{name: given.pop(name) for name in OPTIONS})
     output.spare([file], "the recording")
-    result = extract(read_recording(file, **reading), threshold=threshold, percent=percent, polarity=polarity)
+    result = extracted(read_recording(file, **given), method)
     output.deliver(result, notes=remarks(result))

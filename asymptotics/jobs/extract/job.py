@@ -1,13 +1,17 @@
 """The beats of a recording, as a result that can be stored and drawn."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
 from ionic.core.beats import Flag
 from ionic.core.table import Table
-from ionic.recordings.extraction.extractor import Extraction, measure
-from ionic.recordings.reading.traces import Recording
+from ionic.recordings.extraction.measuring import measure
+from ionic.recordings.extraction.method import Method, method_of
+from ionic.recordings.recording import Recording
 
 OUTLINE_POINTS = 200_000
 
@@ -16,8 +20,9 @@ def extract(
     recording: Recording,
     *,
     threshold: float | None = None,
-    percent: float | None = None,
+    percent: float | Sequence[float] | None = None,
     polarity: str = "auto",
+    **options: Any,
 ) -> Result:
     """The beats of a recording, as `ionic.extract_beats` finds them, in a result to store and draw.
 
@@ -27,17 +32,21 @@ def extract(
         The trace, as from `ionic.read_recording`.
     threshold : float, optional
         A fixed level, in the unit of the voltage, in place of `percent`.
-    percent : float, optional
+    percent : float or sequence of float, optional
         The level lies this many percent of the way from each beat's peak to the rest before it; by default
-        90.
+        90. Of several, the first gives `apd` and `di`, and each gives a column such as apd50.
     polarity : {"auto", "up", "down"}, default "auto"
-        Which way the beats point. "auto" takes the steeper stroke for the upstroke.
+        Which way the beats point. With "auto" a membrane potential points up, and in any other signal the
+        steeper stroke is the upstroke.
+    **options
+        `onset`, `min_amplitude`, `drift`, `keep_artefacts`, `window`, `scale` and `stimuli`, as for
+        `ionic.extract_beats`.
 
     Returns
     -------
     Result
-        The table `beats` has the beats, in ms, and the `level` at which each was measured. `outline` has the
-        trace, thinned for drawing if it is long.
+        The table `beats` has the beats, in ms, and the `level`, `peak`, `rest` and `amplitude` of each.
+        `outline` has the trace, thinned for drawing if it is long.
 
     Examples
     --------
@@ -49,21 +58,35 @@ def extract(
     >>> extract(Recording(time, voltage, "mV"))["beats"]["level"].round().tolist()
     [-70.0, -70.0, -70.0, -70.0]
     """
-    found = measure(recording.time, recording.voltage, threshold, percent, recording.stimuli, polarity)
-    unit = recording.unit or "1"
-    time, voltage = _outline(np.asarray(recording.time, float), np.asarray(recording.voltage, float))
+    return extracted(recording, method_of(threshold=threshold, percent=percent, polarity=polarity, **options))
+
+
+def extracted(recording: Recording, method: Method) -> Result:
+    """`extract`, with options that have been checked."""
+    found = measure(recording, method)
+    time, voltage = np.asarray(recording.time, float), np.asarray(recording.voltage, float)
+    if method.window:
+        within = (time >= method.window[0]) & (time <= method.window[1])
+        time, voltage = time[within], voltage[within]
+    time, voltage = _outline(time, voltage, recording)
     tables = {
-        "beats": Table({**found.beats.to_table(), "level": found.level}, {"level": unit}),
-        "outline": Table({"time": time, "voltage": voltage}, {"voltage": unit}),
+        "beats": found.beats.to_table(),
+        "outline": Table({"time": time, "voltage": voltage}, {"voltage": recording.unit or "1"}),
     }
     settings = {
         "source": recording.source,
-        "definition": _definition(threshold, found.percent, recording.unit),
-        "threshold": threshold,
-        "percent": found.percent,
+        "definition": _definition(method, recording.unit),
+        "threshold": method.threshold,
+        "percent": method.percents[0] if method.percents else None,
         "polarity": found.polarity,
+        "onset": method.onset,
+        "min_amplitude": method.min_amplitude,
+        "drift": method.drift,
+        "keep_artefacts": bool(method.keep_artefacts),
+        "window": method.window,
+        "scale": method.scale,
         "reading": " ".join(recording.notes),
-        "processing": " ".join(_processing(found, polarity)),
+        "processing": " ".join(found.notes),
     }
     return Result("extract", tables, settings)
 
@@ -79,38 +102,33 @@ def remarks(result: Result) -> list[str]:
         voltage = result["outline"]["voltage"]
         known = voltage[np.isfinite(voltage)]
         summary += f" The voltage runs from {known.min():.4g} to {known.max():.4g}."
-        summary += " Check the column, the unit of time and the level; `plot` shows the trace."
+        summary += " Check the column, the unit of time, the level and `drift`; `plot` shows the trace."
     notes = (f"{summary} {settings['definition']}", settings["reading"], settings["processing"])
     return [note for note in notes if note]
 
 
-def _definition(threshold: float | None, percent: float | None, unit: str) -> str:
-    span = "from the upstroke's crossing to the repolarisation's crossing of"
-    if percent is None:
-        return f"APD at a fixed threshold: {span} {threshold:g} {unit}".rstrip() + "."
-    return f"APD{percent:g}: {span} the level {percent:g} % of the way from that beat's peak to its rest."
+def _definition(method: Method, unit: str) -> str:
+    steepest = method.onset == "steepest"
+    start = "the steepest rise" if steepest else "the upstroke's crossing"
+    span = f"from {start} to the repolarisation's crossing of"
+    if not method.percents:
+        return f"APD at a fixed threshold: {span} {method.threshold:g} {unit}".rstrip() + "."
+    first, *others = method.percents
+    floor = "the maximum diastolic potential, which is given as its rest" if steepest else "its rest"
+    also = f" Likewise {', '.join(f'APD{other:g}' for other in others)}." if others else ""
+    return f"APD{first:g}: {span} the level {first:g} % of the way from that beat's peak to {floor}.{also}"
 
 
-def _processing(found: Extraction, polarity: str) -> list[str]:
-    notes = []
-    if found.polarity == "down" and polarity == "auto":
-        notes.append("The beats point down, to judge by their steeper stroke (`polarity` settles it).")
-    if found.artefacts:
-        notes.append(f"Spikes removed as artefacts: {found.artefacts:,}.")
-    if found.smoothing:
-        notes.append(
-            f"Peak, rest and repolarisation are read from a {found.smoothing:.3g} ms moving average."
-        )
-    if found.starts_in_a_beat:
-        notes.append("The trace starts inside a beat, which has no upstroke and so no row.")
-    return notes
-
-
-def _outline(time: Floats, voltage: Floats) -> tuple[Floats, Floats]:
-    """The trace or, if it is long, the lowest and highest sample of each stretch, which look the same."""
-    if len(time) <= OUTLINE_POINTS:
-        return time, voltage
-    size = -(-2 * len(time) // OUTLINE_POINTS)
-    starts = np.arange(0, len(time), size)
-    extremes = np.column_stack([np.fmin.reduceat(voltage, starts), np.fmax.reduceat(voltage, starts)])
-    return np.repeat(time[np.minimum(starts + size // 2, len(time) - 1)], 2), extremes.ravel()
+def _outline(time: Floats, voltage: Floats, recording: Recording) -> tuple[Floats, Floats]:
+    """The trace, with a break between sweeps. Of a long one, the extremes of each stretch look the same."""
+    restarts = np.sort([*recording.sweeps, *recording.breaks])
+    if len(time) > OUTLINE_POINTS:
+        size = -(-2 * len(time) // OUTLINE_POINTS)
+        starts = np.arange(0, len(time), size)
+        voltage = np.column_stack(
+            [np.fmin.reduceat(voltage, starts), np.fmax.reduceat(voltage, starts)]
+        ).ravel()
+        time = np.repeat(time[np.minimum(starts + size // 2, len(time) - 1)], 2)
+    rows = np.searchsorted(time, restarts)
+    rows = rows[(rows > 0) & (rows < len(time))]
+    return np.insert(time, rows, time[rows]), np.insert(voltage, rows, np.nan)

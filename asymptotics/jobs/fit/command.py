@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from asymptotics.cli import options
-from ionic.base.errors import InputError
+from asymptotics.cli.reading import reading_options, role_option
 
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
@@ -16,22 +16,15 @@ if TYPE_CHECKING:
 @click.argument("files", type=options.FILE, nargs=-1, required=True, metavar="FILE...")
 @click.option("--steps-only", is_flag=True, help="The paper's four steps, without the joint refinement.")
 @click.option("--fix", multiple=True, metavar="NAME=VALUE", help="Hold a parameter, such as tau_open=300.")
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="ROLE=NAME",
-    help="Which column is apd, di, bcl, onset, stimulus, s2 or protocol; or a trace's time or voltage.",
-)
+@role_option
 @click.option(
     "--protocol", type=click.Choice(["beats", "dynamic", "s1s2"]), help="What the rows of a table are."
 )
-@options.reading_options
+@reading_options
 @options.parameter_output_options
 def command(
     files: tuple[Path, ...],
     fix: tuple[str, ...],
-    columns: tuple[str, ...],
     output: "Output",
     **choices: Any,
 ) -> None:
@@ -40,11 +33,8 @@ def command(
     from ionic.core.table import Table
 
     output.spare(files)
-    if wrong := [choice for choice in columns if "=" not in choice]:
-        raise InputError(f"--column takes ROLE=NAME, such as apd=APD90 or voltage=2; got {wrong[0]!r}")
-    roles = {role.strip().lower(): name for role, _, name in (choice.partition("=") for choice in columns)}
     fixed: Any = options.assigned(fix, "--fix")
-    result = fit(files, fixed=fixed, columns=roles, **choices)
+    result = fit(files, fixed=fixed, **choices)
     shown = [result[name] for name in ("parameters", "ranking") if name in result.tables]
     if "hessian" in result.tables:
         hessian = result["hessian"].select((result["hessian"]["fit"] == "joint") != choices["steps_only"])

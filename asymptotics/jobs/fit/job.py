@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asymptotics.jobs.fit.measurements import Reading, read_data
+from asymptotics.jobs.fit.measurements import read_data, reading_of
 from asymptotics.models.together import described
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import map_to_cell
@@ -43,6 +43,7 @@ def fit(
     percent: float | None = None,
     threshold: float | None = None,
     polarity: str = "auto",
+    **options: Any,
 ) -> Result:
     """Fit the paper's map as `mapping.fit_map` does, to files too, in a result to store and draw.
 
@@ -64,6 +65,8 @@ def fit(
         As for `ionic.read_recording`; `dt` is in ms.
     percent, threshold, polarity : optional
         How the beats of a trace are found, as for `extract`.
+    **options
+        The other options of `ionic.read_recording` and of `extract`, such as `stimulus_column` and `onset`.
 
     Returns
     -------
@@ -71,8 +74,8 @@ def fit(
         It has the tables of a `mapping.Fit`. The parameters of the map are in settings["models"]["paper"],
         and its RMS error in ms is settings["rms"].
     """
-    reading = Reading(
-        columns=columns or {},
+    reading = reading_of(
+        columns=columns,
         protocol=protocol,
         time_unit=time_unit,
         table=table,
@@ -81,6 +84,7 @@ def fit(
         percent=percent,
         threshold=threshold,
         polarity=polarity,
+        **options,
     )
     sources: list[Any] = []
     notes = []

@@ -1,5 +1,6 @@
 """restitution portrait"""
 
+import dataclasses
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ import click
 
 from asymptotics.cli import options
 from asymptotics.cli.models import Choice, model_options
+from asymptotics.cli.reading import given_reading_options, reading_options, role_option
 from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ def _time(name: str, text: str) -> options.Command:
 
 
 @click.command("portrait")
+@click.argument("file", type=options.FILE, required=False)
 @model_options("ode")
 @_time("--start", "The first BCL.  [default: 1000]")
 @_time("--stop", "The last BCL.  [default: where 1:1 is lost]")
@@ -34,34 +37,39 @@ def _time(name: str, text: str) -> options.Command:
 @_time("--perturbation", "One beat comes this much late, and one as early.  [default: 50]")
 @click.option("--recovery-beats", type=int, metavar="N", help="Beats after each of those.  [default: 5]")
 @click.option("--steady-state", is_flag=True, help="Take the steady beats from the true 1:1 orbit.")
-@click.option(
-    "--recording",
-    type=options.FILE,
-    help="Analyse a table of beats, or a trace; with --model, beside those models.",
-)
+@click.option("--recording", type=options.FILE, help="The same as FILE.")
+@role_option
+@reading_options
 @options.output_options
 def command(
-    choice: Choice,
-    recording: Path | None,
-    output: "Output",
-    **changes: Any,
+    file: Path | None, choice: Choice, recording: Path | None, output: "Output", **given: Any
 ) -> None:
-    """Run the perturbed downsweep, and report the restitution portrait."""
+    """Run the perturbed downsweep, and report the restitution portrait.
+
+    FILE is a trace or a table of beats. It is analysed in place of a model or, with --model, beside it.
+    """
     from asymptotics.jobs.portrait.job import portrait, remarks
     from mapping.protocols.downsweep import Downsweep
 
+    if file and recording:
+        raise InputError("give one recording, as FILE or with --recording")
+    recording = file or recording
+    if not recording and (unused := given_reading_options()):
+        raise InputError(f"{unused[0]} says how to read a recording; name its file too")
+    output.spare([recording] if recording else [], "the recording")
+    changes = {own.name: given.pop(own.name, None) for own in dataclasses.fields(Downsweep)}
     protocol = Downsweep(**{name: value for name, value in changes.items() if value is not None})
     made = [] if recording and choice.is_default else choice.make()
-    result = portrait(made, protocol, recording=_beats(recording) if recording else None)
+    result = portrait(made, protocol, recording=_beats(recording, given) if recording else None)
     also = ["exact"] if "exact" in result.tables and not output.csv else []
     output.deliver(result, also, [_LEGEND] * len(also) + remarks(result))
 
 
-def _beats(path: Path) -> "BeatTable":
-    from asymptotics.jobs.fit.measurements import Reading, read_data
+def _beats(path: Path, given: dict[str, Any]) -> "BeatTable":
+    from asymptotics.jobs.fit.measurements import read_data, reading_of
     from ionic.core.beats import BeatTable
 
-    runs, how = read_data(path, Reading())
+    runs, how = read_data(path, reading_of(**given))
     if len(runs) != 1 or not isinstance(runs[0], BeatTable):
         raise InputError(f"{path} is not one run of consecutive beats, which a portrait needs; fit takes it")
     log.info("%s", how)

@@ -1,1 +1,1 @@
-"""Beats from a sampled trace: a survey, the removal of artefacts, the upstrokes, and their crossings."""
+"""Beats from a sampled trace: `finding` cleans it and selects its beats, and `measuring` times them."""

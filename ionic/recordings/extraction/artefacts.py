@@ -1,5 +1,10 @@
-"""Stimulus artefacts: spikes that are short, and that collapse faster than a membrane repolarises."""
+"""Stimulus artefacts: spikes that are short, and that collapse faster than a membrane repolarises.
 
+A mouse's or an atrial beat begins with a spike of its own, which is as short. That one relaxes onto the rest
+of its beat. An artefact stands alone, or ends in a step, or dips before the upstroke.
+"""
+
+import math
 from typing import NamedTuple
 
 from ionic.base.arrays import Floats
@@ -10,6 +15,10 @@ from ionic.recordings.extraction.survey import Survey
 _LONGEST, _LONGEST_NOISE_FREE = 12.0, 8.0
 # Shares of the amplitude: the least height, and the least fall within a millisecond and within a sample.
 _HEIGHT, _FALL_A_MS, _FALL_A_SAMPLE = 0.25, 0.25, 0.8
+_TAIL = 0.03  # of a spike's height: if so much of it lasts, it starts a beat
+# In ms: the time in which an artefact's step is over, and the shortest time constant of a membrane's fall.
+_STEP, _FASTEST_MEMBRANE = 0.3, 0.7
+_STEEPER = 3.0
 _NOISE_HEIGHT, _NOISE_FALL = 8.0, 4.0  # standard deviations
 
 
@@ -20,9 +29,11 @@ class _Limits(NamedTuple):
     fall: float  # as a share of the amplitude, and of the spike's own height
     amplitude: float
     noise: float  # the fall that noise could account for
+    step: int  # samples that a step takes
+    steeper: float  # how many times as steep a step is as the fall that follows it
 
 
-def remove_artefacts(v: Floats, scales: Survey, downward: bool) -> int:
+def remove_artefacts(v: Floats, scales: Survey) -> int:
     """Cut the spikes off `v`, in place, and count them. No other sample changes."""
     if scales.brief or not scales.even:
         return 0
@@ -30,14 +41,19 @@ def remove_artefacts(v: Floats, scales: Survey, downward: bool) -> int:
     lag = max(round(1 / scales.step), 1)
     fall = min(_FALL_A_MS * lag * scales.step, _FALL_A_SAMPLE)
     height = max(_HEIGHT * scales.amplitude, _NOISE_HEIGHT * scales.noise)
+    step = max(round(_STEP / scales.step), 1)
+    steeper = max(_STEEPER, math.exp(min(step * scales.step / _FASTEST_MEMBRANE, 5.0)))
+    amplitude, noise = max(scales.amplitude, height), _NOISE_FALL * scales.noise
+    limits = _Limits(reach, lag, height, fall, amplitude, noise, step, steeper)
     # Upward spikes go first, or the gap between one and the upstroke would pass for a downward spike.
-    limits = _Limits(reach, lag, height, fall, max(scales.amplitude, height), _NOISE_FALL * scales.noise)
-    return sum(_cut_spikes(v, sign, limits) for sign in ((1.0, -1.0) if downward else (1.0,)))
+    count = _cut_spikes(v, 1.0, limits)
+    # In a trace that is free of noise and of those, what looks like one is a stiff cell's shortest DI.
+    return count + (_cut_spikes(v, -1.0, limits) if count or scales.noise else 0)
 
 
 @kernel
 def _cut_spikes(v: Floats, sign: float, limits: _Limits) -> int:
-    reach, lag, height, fall, amplitude, noise = limits
+    reach, lag, height, fall, amplitude, noise, _, _ = limits
     count = 0
     for i in range(1, len(v) - lag):
         drop = sign * (v[i] - v[i + lag]) - noise
@@ -50,10 +66,36 @@ def _cut_spikes(v: Floats, sign: float, limits: _Limits) -> int:
             rise = sign * v[top] - base
             first, last = _run_above(v, sign, top, base + rise / 2, reach)
             if rise > height and drop > fall * rise and last - first < reach and sign * v[i] > base:
-                first, last = _run_above(v, sign, top, base, reach)
-                _bridge(v, sign, first, last)
-                count += 1
+                if sign > 0 and _starts_a_beat(v, top, limits):
+                    base = _under_the_step(v, top, limits)
+                if base < sign * v[top]:
+                    first, last = _run_above(v, sign, top, base, reach)
+                    _bridge(v, sign, first, last)
+                    count += 1
     return count
+
+
+@inlined
+def _starts_a_beat(v: Floats, top: int, limits: _Limits) -> bool:
+    """Whether the trace stays up after the spike at `top`, with no upstroke of its own."""
+    first, last = max(top - limits.reach, 0), min(top + limits.reach, len(v) - 1)
+    before, lowest, rebound = v[first], v[top], 0.0
+    for i in range(top, last + 1):
+        lowest = min(lowest, v[i])
+        rebound = max(rebound, v[i] - lowest)
+    stays = v[last] - before > _TAIL * (v[top] - before) - limits.noise / 2 and lowest > before - limits.noise
+    return stays and rebound < _HEIGHT * max(limits.amplitude, v[last] - before) + 1.5 * limits.noise
+
+
+@inlined
+def _under_the_step(v: Floats, top: int, limits: _Limits) -> float:
+    """The voltage to which the spike at `top` steps down; its own height if it falls smoothly."""
+    step, steepest, after = limits.step, 0.0, top
+    for i in range(top, min(top + limits.reach, len(v) - 2 * step)):
+        if v[i] - v[i + step] > steepest:
+            steepest, after = v[i] - v[i + step], i + step
+    following = max(v[after] - v[min(after + step, len(v) - 1)], 0.0) + limits.noise / 4
+    return v[after] if steepest - limits.noise > limits.steeper * following else v[top]
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The rest before each beat, and the times at which the beat crosses its level."""
+"""The times at which each beat crosses its level, and at which it rises most steeply."""
 
 import math
 
@@ -8,28 +8,12 @@ from ionic.base.arrays import Floats, Records
 from ionic.numerics.compiling import inlined, kernel
 from ionic.recordings.extraction.upstrokes import RECOVERED
 
-_REST_WINDOW = 100.0  # ms
-_REST_POINTS = 21
-_FOOT_SLOPE = 1e-3  # of the beat's height, a ms
 _NOISE_BAND = 5.0  # standard deviations
 # In ms: so long under the level is no longer noise or a notch.
 _PATIENCE_BEFORE, _PATIENCE_AFTER = 10.0, 60.0
 # A crossing further from its beat than both of these is the baseline's: a time in ms, and a number of widths.
 _LONGEST_TAIL, _WIDTHS_OF_TAIL = 300.0, 2.0
-
-
-def rests(time: Floats, v: Floats, beats: Records) -> Floats:
-    """The median voltage shortly before the foot of each upstroke. A dip at the foot does not move it."""
-    feet = np.empty(len(beats))
-    _find_feet(time, v, beats, feet)
-    since = np.r_[time[0], time[np.maximum(beats["over"], beats["peak"])]][:-1]
-    # After a short DI only the last part is near rest.
-    window = np.minimum((feet - since) * np.r_[1, np.full(len(beats), 0.25)][:-1], _REST_WINDOW)
-    points = feet[:, None] - window[:, None] * np.linspace(1, 0, _REST_POINTS)
-    # np.interp would copy the whole of a read-only trace.
-    i = np.clip(np.searchsorted(time, points, side="right") - 1, 0, len(time) - 2)
-    share = (points - time[i]) / np.maximum(time[i + 1] - time[i], np.finfo(float).tiny)
-    return np.median(v[i] + share * (v[i + 1] - v[i]), axis=1)
+_NEARLY_STEEPEST = 0.9
 
 
 def crossings(
@@ -49,22 +33,46 @@ def crossings(
     return onsets, ends
 
 
+def steepest_rises(time: Floats, v: Floats, beats: Records, noise: float) -> Floats:
+    """The middle of the steepest part of each upstroke."""
+    onsets = np.empty(len(beats))
+    _find_steepest(time, v, beats, noise, onsets)
+    return onsets
+
+
 @kernel
-def _find_feet(time: Floats, v: Floats, beats: Records, feet: Floats) -> None:
+def _find_steepest(time: Floats, v: Floats, beats: Records, noise: float, onsets: Floats) -> None:
     earliest = 0
     for n in range(len(beats)):
         beat = beats[n]
-        i = beat.rise
-        while i > earliest and v[i] > (beat.base + v[beat.rise]) / 2:
-            i -= 1
-        # The lower half of the rise so far may be buried in noise; allow it twice as long as the upper.
-        foot = time[i] - 2 * (time[beat.rise - 1] - time[i])
-        while i > earliest and time[i] > foot:
-            i -= 1
-        slope = _FOOT_SLOPE * (v[beat.peak] - beat.base)
-        while i > earliest and v[i] - v[i - 1] > slope * (time[i] - time[i - 1]):
-            i -= 1
-        feet[n], earliest = time[i], max(beat.over, beat.peak)
+        height, first, last = v[beat.peak] - beat.base, beat.rise - 1, beat.rise
+        while first > earliest and v[first] > beat.base + 0.15 * height:
+            first -= 1
+        while last < beat.peak and v[last] < beat.base + 0.9 * height:
+            last += 1
+        # Slopes are taken over the fewest samples in which the rise is well clear of the noise.
+        lag = 1
+        while 4 * lag <= last - first and _steepest(time, v, first, last, lag)[1] < 10 * _NOISE_BAND * noise:
+            lag *= 2
+        bar = _NEARLY_STEEPEST * _steepest(time, v, first, last, lag)[0]
+        total = moment = 0.0
+        for i in range(first, last - lag + 1):
+            span = time[i + lag] - time[i]
+            excess = max(v[i + lag] - v[i] - bar * span, 0.0)
+            total, moment = total + excess, moment + excess * (time[i] + span / 2)
+        onsets[n], earliest = moment / total if total > 0 else math.nan, max(beat.over, beat.peak)
+
+
+@inlined
+def _steepest(time: Floats, v: Floats, first: int, last: int, lag: int) -> tuple[float, float]:
+    """The greatest slope over `lag` samples, and the rise that gives it."""
+    slope = rise = 0.0
+    for i in range(first, last - lag + 1):
+        span = time[i + lag] - time[i]
+        if span > 0 and v[i + lag] - v[i] > slope * span:
+            rise = v[i + lag] - v[i]
+            slope = rise / span
+    return slope, rise
 
 
 @kernel

@@ -1,42 +1,14 @@
-"""From samples to a beat table."""
+"""`extract_beats`: from samples to a beat table."""
 
-import dataclasses
-import logging
-import math
+from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ionic.base.arrays import Floats, Records
-from ionic.base.errors import InputError, as_number, require_known
-from ionic.core.beats import BeatTable, Flag
-from ionic.recordings.extraction.artefacts import remove_artefacts
-from ionic.recordings.extraction.crossings import crossings, rests
-from ionic.recordings.extraction.samples import as_vector, spans_a_gap, usable_samples
-from ionic.recordings.extraction.smoothing import smoothed
-from ionic.recordings.extraction.survey import Survey, survey
-from ionic.recordings.extraction.upstrokes import find_upstrokes
-
-log = logging.getLogger(__name__)
-
-DEFAULT_PERCENT = 90.0
-POLARITIES = ("auto", "up", "down")
-LONGEST_BRIDGED_GAP = 10.0  # ms
-_EXCITED, _LOWEST_V_CRIT = 0.5, 0.01
-_MISSED_FOOT = 0.15  # of a beat's height
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Extraction:
-    """The beats of a trace, the voltage at which each row was measured, and what was done to find them."""
-
-    beats: BeatTable
-    level: Floats
-    percent: float | None
-    polarity: str
-    smoothing: float  # the length of the moving average in ms, or 0
-    artefacts: int
-    starts_in_a_beat: bool
+from ionic.core.beats import BeatTable
+from ionic.recordings.extraction.measuring import measure
+from ionic.recordings.extraction.method import method_of
+from ionic.recordings.extraction.samples import as_vector
+from ionic.recordings.recording import Recording
 
 
 def extract_beats(
@@ -44,9 +16,17 @@ def extract_beats(
     voltage: ArrayLike,
     *,
     threshold: float | None = None,
-    percent: float | None = None,
+    percent: float | Sequence[float] | None = None,
     stimuli: ArrayLike | None = None,
     polarity: str = "auto",
+    onset: str = "level",
+    min_amplitude: float | None = None,
+    drift: str = "auto",
+    keep_artefacts: bool = False,
+    window: tuple[float, float] | None = None,
+    scale: str = "auto",
+    unit: str = "",
+    breaks: ArrayLike = (),
 ) -> BeatTable:
     """Find the beats of a sampled trace.
 
@@ -60,18 +40,39 @@ def extract_beats(
         The samples, in any unit. NaN marks a gap.
     threshold : float, optional
         A fixed level, in the unit of the voltage, in place of `percent`.
-    percent : float, optional
+    percent : float or sequence of float, optional
         The level lies this many percent of the way from each beat's peak to the rest before it; by default
-        90.
+        90. Of several, the first gives `apd` and `di`, and each gives a column such as apd50.
     stimuli : array_like, optional
         The times of the stimuli, in ms.
     polarity : {"auto", "up", "down"}, default "auto"
-        Which way the beats point. "auto" takes the steeper stroke for the upstroke.
+        Which way the beats point. With "auto" a membrane potential points up, and in any other signal the
+        steeper stroke is the upstroke.
+    onset : {"level", "steepest"}, default "level"
+        "steepest" is for cells that beat by themselves: a beat starts at its steepest rise, and the maximum
+        diastolic potential takes the place of its rest.
+    min_amplitude : float, optional
+        The least height of a beat, in the unit of the voltage. It replaces the rules that tell beats from
+        passive responses and from slow noise.
+    drift : {"auto", "on", "off"}, default "auto"
+        Whether to subtract a baseline that follows the rests. "auto" does so if they drift steadily.
+    keep_artefacts : bool, default False
+        Cut no spike off the trace.
+    window : (float, float), optional
+        Use only the samples and stimuli from the first to the second of these times, in ms.
+    scale : {"auto", "cell", "any"}, default "auto"
+        "cell" counts beats as the solver of the paper's cell does: they are the rises past v = 0.5. "auto"
+        does so only for a `Recording` of a file that `restitution pace --trace` wrote.
+    unit : str, optional
+        The unit of the voltage. With "mV", "V" or "uV", what is known of membrane potentials is used.
+    breaks : array_like, optional
+        Times in ms before which the recording paused for an unknown time. No APD or DI spans one.
 
     Returns
     -------
     BeatTable
-        A row for each of the `stimuli` or, without them, for each upstroke. Times are in ms.
+        A row for each of the `stimuli` or, without them, for each upstroke. Times are in ms. Its `states`
+        are each beat's level, peak, rest and amplitude, in the unit of the voltage.
 
     Examples
     --------
@@ -82,134 +83,18 @@ def extract_beats(
     >>> extract_beats(time, voltage, threshold=-40).apd.round().tolist()
     [224.0, 224.0, 224.0, 224.0]
     """
-    return measure(time, voltage, threshold, percent, stimuli, polarity).beats
-
-
-def measure(
-    time: ArrayLike,
-    voltage: ArrayLike,
-    threshold: float | None,
-    percent: float | None,
-    stimuli: ArrayLike | None,
-    polarity: str,
-) -> Extraction:
-    threshold, percent = checked_definition(threshold, percent)
-    require_known("polarity", [polarity], POLARITIES)
-    t, raw, holes = usable_samples(time, voltage)
-    scales = survey(t, raw)
-    simulated = not scales.noise and _on_the_cells_scale(raw, threshold, stimuli)
-    if polarity == "auto":
-        polarity = "down" if scales.inverted and not simulated else "up"
-    sign = 1 if polarity == "up" else -1
-    if sign < 0:
-        np.negative(raw, out=raw)
-    # A stiff cell's shortest DIs look like downward spikes.
-    artefacts = remove_artefacts(raw, scales, downward=not simulated)
-    v, width = smoothed(t, raw, scales)
-    smoothing = width * scales.step if width > 1 else 0.0
-
-    found, noise = find_upstrokes(t, v, scales, width)
-    if threshold is not None:
-        found = found[v[found["peak"]] >= sign * threshold]
-    if simulated and sign > 0:
-        found = _as_the_cell_counts(v, found, threshold)
-    level = (
-        np.full(len(found), sign * (threshold or 0.0)) if percent is None else _levels(t, v, found, percent)
+    method = method_of(
+        threshold=threshold,
+        percent=percent,
+        stimuli=stimuli,
+        polarity=polarity,
+        onset=onset,
+        min_amplitude=min_amplitude,
+        drift=drift,
+        keep_artefacts=keep_artefacts,
+        window=window,
+        scale=scale,
     )
-    onset, end = crossings(t, raw, v, found, level, noise, scales.noise)
-    beats = _table(onset, end, _gaps(t, holes, scales))
-
-    if stimuli is not None:
-        # Noise can put an onset before its stimulus. Without noise, interpolation can, by under a sample.
-        rises = t[found["rise"]] + smoothing / 2
-        rises = (
-            rises if scales.noise else np.fmin(rises, t[np.searchsorted(t, np.nan_to_num(onset, nan=t[-1]))])
-        )
-        ends_high = threshold is not None and v[-1] >= sign * threshold
-        beats, level = _by_stimulus(beats, level, rises, stimuli, t, ends_high)
-    inside = bool(len(found) and v[0] > (found["base"][0] + v[found["peak"][0]]) / 2)
-    return Extraction(beats, sign * level, percent, polarity, smoothing, artefacts, inside)
-
-
-def checked_definition(threshold: float | None, percent: float | None) -> tuple[float | None, float | None]:
-    """The threshold and the percentage, of which exactly one is None."""
-    if threshold is None:
-        percent = DEFAULT_PERCENT if percent is None else as_number("percent", percent)
-        if not 1 <= percent < 100:
-            raise InputError(
-                f"percent must be at least 1 and under 100, such as 90 for APD90, not {percent:g}"
-            )
-        return None, percent
-    if percent is not None:
-        raise InputError("give either a threshold or a percent, not both")
-    if not math.isfinite(as_number("threshold", threshold)):
-        raise InputError(f"threshold must be finite, not {threshold}")
-    return float(threshold), None
-
-
-def _on_the_cells_scale(v: Floats, threshold: float | None, stimuli: ArrayLike | None) -> bool:
-    """Whether v rests at 0 and has no unit. Then the cell's own definition of a beat applies."""
-    plausible = stimuli is not None if threshold is None else _LOWEST_V_CRIT <= threshold < _EXCITED
-    return plausible and abs(v.min()) < 1e-6
-
-
-def _as_the_cell_counts(v: Floats, found: Records, threshold: float | None) -> Records:
-    """A beat passes v = 0.5, and goes on until v falls through the threshold."""
-    found = found[v[found["peak"]] > _EXCITED]
-    if threshold is None or len(found) == 0:
-        return found
-    return found[np.r_[True, np.minimum.reduceat(v, found["peak"])[:-1] < threshold]]
-
-
-def _levels(time: Floats, v: Floats, found: Records, percent: float) -> Floats:
-    peak, rest = v[found["peak"]], rests(time, v, found)
-    if len(found) and _starts_on_the_upstroke(time, v, found, rest[0]):
-        rest[0] = math.nan
-    return peak - percent / 100 * (peak - rest)
-
-
-def _starts_on_the_upstroke(time: Floats, v: Floats, found: Records, rest: float) -> bool:
-    """Whether the first beat has no rest before it: it comes at once, and falls far below its start."""
-    rise, peak = found["rise"][0], found["peak"][0]
-    after = v[peak : found["rise"][1] if len(found) > 1 else len(v)]
-    at_once = time[rise] - time[0] < LONGEST_BRIDGED_GAP and v[1] > v[0]
-    return bool(at_once and np.quantile(after, 0.1) < rest - _MISSED_FOOT * (v[peak] - rest))
-
-
-def _gaps(time: Floats, holes: NDArray[np.intp], scales: Survey) -> Floats:
-    """The start and end of each stretch without samples that is too long to interpolate across."""
-    if scales.even:
-        holes = np.flatnonzero(np.diff(time) > max(LONGEST_BRIDGED_GAP, 2.5 * scales.step))
-    gaps = np.column_stack([time[holes], time[holes + 1]])
-    return gaps[gaps[:, 1] - gaps[:, 0] > LONGEST_BRIDGED_GAP]
-
-
-def _table(onset: Floats, end: Floats, gaps: Floats) -> BeatTable:
-    onset, end = (np.where(spans_a_gap(times, times, gaps), np.nan, times) for times in (onset, end))
-    last_end = np.r_[np.nan, end][:-1]
-    apd = np.where(spans_a_gap(onset, end, gaps), np.nan, end - onset)
-    di = np.where(spans_a_gap(last_end, onset, gaps) | (onset < last_end), np.nan, onset - last_end)
-    flag = np.where(np.isnan(apd), Flag.INCOMPLETE, Flag.BEAT).astype(np.int8)
-    return BeatTable(np.full(len(onset), np.nan), onset, apd, di, flag)
-
-
-def _by_stimulus(
-    beats: BeatTable, level: Floats, rises: Floats, stimuli: ArrayLike, time: Floats, ends_high: bool
-) -> tuple[BeatTable, Floats]:
-    """A row for each stimulus, with the first beat that rose after it and before the next."""
-    times = as_vector("stimuli", stimuli)
-    if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
-        raise InputError("the times of the stimuli must be finite, and must increase")
-    owners, rows = np.unique(np.searchsorted(times, rises, side="right") - 1, return_index=True)
-    owners, rows = owners[owners >= 0], rows[owners >= 0]
-    if len(rows) < len(beats):
-        log.warning("Beats that follow no stimulus of their own have no row: %d.", len(beats) - len(rows))
-
-    flag = np.where((times < time[0]) | (times >= time[-1]), Flag.FAILED, Flag.SKIPPED).astype(np.int8)
-    last = np.searchsorted(times, time[-1]) - 1
-    if ends_high and last >= 0 and not (len(beats) and beats.flag[-1] == Flag.INCOMPLETE):
-        flag[last] = Flag.INCOMPLETE  # it may yet have made a beat
-    flag[owners] = beats.flag[rows]
-    columns = np.full((4, len(times)), np.nan)
-    columns[:, owners] = np.array([beats.onset, beats.apd, beats.di, level])[:, rows]
-    return BeatTable(times.copy(), columns[0], columns[1], columns[2], flag), columns[3]
+    starts = tuple(as_vector("breaks", breaks).tolist())
+    recording = Recording(as_vector("time", time), as_vector("voltage", voltage), unit, breaks=starts)
+    return measure(recording, method).beats

@@ -19,12 +19,21 @@ def as_vector(name: str, values: ArrayLike) -> Floats:
     return np.ascontiguousarray(vector, dtype=np.float64)
 
 
-def usable_samples(time: ArrayLike, voltage: ArrayLike) -> tuple[Floats, Floats, NDArray[np.intp]]:
+def usable_samples(
+    time: ArrayLike, voltage: ArrayLike, window: tuple[float, float] | None
+) -> tuple[Floats, Floats, NDArray[np.intp]]:
     """The samples that have values, with the voltage as a copy, and the positions that others followed."""
     t, v = as_vector("time", time), as_vector("voltage", voltage)
     if len(t) != len(v):
         raise InputError(f"time has {len(t):,} samples and voltage has {len(v):,}; they must have as many")
     known = np.isfinite(t) & np.isfinite(v)
+    if window and known.any():
+        span = f"the trace runs from {t[known].min():g} to {t[known].max():g} ms"
+        known &= (t >= window[0]) & (t <= window[1])
+        if np.count_nonzero(known) < 2:
+            raise InputError(f"`window` holds no samples; {span}")
+        first, last = np.flatnonzero(known)[[0, -1]]
+        t, v, known = t[first : last + 1], v[first : last + 1], known[first : last + 1]
     if known.all():
         v, holes = v.copy(), np.empty(0, np.intp)
     else:

@@ -18,7 +18,7 @@ def smoothed(time: Floats, v: Floats, scales: Survey) -> tuple[Floats, int]:
     if scales.brief or scales.noise <= _WANTED * scales.amplitude or not scales.amplitude:
         return v, 1
     width = _width(excerpts(time, v, scales.step, even=True), scales)
-    return (_moving_average(v, width) if width > 1 else v), width
+    return (moving_average(v, width) if width > 1 else v), width
 
 
 def noise_left(rows: Floats, scales: Survey, width: int) -> float:
@@ -35,7 +35,7 @@ def _width(rows: Floats, scales: Survey) -> int:
         wider = 2 * int(_GROWTH * width / 2 + 0.5) + 1
         if wider * scales.step > (_LONGEST_NEEDED if needed else _LONGEST_WANTED):
             break
-        smooth = np.array([_moving_average(row, wider) for row in rows])
+        smooth = np.array([moving_average(row, wider) for row in rows])
         left = noise_left(smooth, scales, wider)
         # The highest sample loses its noise. What it loses beyond that is the tip of a sharp peak.
         loss = np.median(rows.max(axis=1) - smooth.max(axis=1)) - 2.5 * (scales.noise - left)
@@ -45,7 +45,7 @@ def _width(rows: Floats, scales: Survey) -> int:
     return width
 
 
-def _moving_average(v: Floats, width: int) -> Floats:
+def moving_average(v: Floats, width: int) -> Floats:
     # SciPy's filter makes two more copies of the trace, which takes longer than all else in the extractor.
     mean = np.empty_like(v)
     _fill_means(v, min(width, len(v)) // 2, mean)

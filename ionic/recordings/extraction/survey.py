@@ -1,6 +1,6 @@
 """A first look at a trace: how tall its beats are, which way they point, and how noisy it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +15,7 @@ _SAMPLES, _FEWEST_EXCERPTS = 400_000, 12
 _FEWEST_FOR_NOISE = 50
 # Shares of the amplitude.
 _NOISE_FREE, _QUIET_EXCERPT, _MOST_DRIFT, _TALLEST_ARTEFACT = 1e-4, 0.15, 4.0, 50.0
+_SPIKY = 8.0  # times as tall as the outline
 _RESTLESS = 0.02  # the share of samples at which a noisy trace turns, at least
 _DECIDEDLY_STEEPER, _AGREEMENT = 1.3, 0.6
 _NOISE_RANGE = 10.0  # standard deviations
@@ -31,6 +32,8 @@ class Survey:
     brief: bool
     amplitude: float  # roughly; 0 if the trace has nothing but drift and artefacts
     inverted: bool  # whether the steepest strokes go down
+    levels: tuple[float, float, float]  # a low value, the median and a high value
+    spiky: bool = False  # whether spikes dwarf all else. They are artefacts, or beats as short as a mouse's
     noise: float = 0.0  # a standard deviation; 0 for a simulated trace
 
 
@@ -41,21 +44,32 @@ def survey(time: Floats, v: Floats) -> Survey:
     even = len(time) >= _FEWEST_FOR_NOISE and bool(np.mean(np.abs(steps - step) < 0.6 * step) > 0.9)
     if time[-1] - time[0] < BRIEF:
         noise = noise_of(v[None], len(v) // 30) if even and _is_restless(v[None]) else 0.0
-        return Survey(step, even, True, float(np.ptp(v)), False, noise)
+        return Survey(step, even, True, float(np.ptp(v)), False, _levels(v), False, noise)
 
     spacing = step if even else 1.0
     rows = excerpts(time, v, spacing, even)
     outline, outline_step = _outline(rows, spacing)
     noise = noise_of(rows, round(NOISE_LAG / spacing))
     amplitude = _amplitude(rows, outline, outline_step, noise)
+    levels, spiky = _levels(rows), _height(rows, noise) > _SPIKY * max(amplitude, np.ptp(outline) / 2)
     if not even:
-        return Survey(step, even, False, amplitude, False)
+        return Survey(step, even, False, amplitude, False, levels, spiky)
     if noise_of(rows, 1) <= _NOISE_FREE * amplitude:
         # Noise under a digitiser's step shows only as flicker.
         changes = np.abs(np.diff(rows))
         noise = float(changes[changes > 0].min()) / 3 if _is_restless(rows) else 0.0
     inverted = _points_down(outline, outline_step, noise)
-    return Survey(step, even, False, amplitude, inverted, noise if noise > _NOISE_FREE * amplitude else 0.0)
+    noise = noise if noise > _NOISE_FREE * amplitude else 0.0
+    return Survey(step, even, False, amplitude, inverted, levels, spiky, noise)
+
+
+def with_short_beats(time: Floats, v: Floats, scales: Survey) -> Survey:
+    """The survey of a trace that is rid of artefacts, so that any spikes that are left are its beats."""
+    if not scales.spiky:
+        return scales
+    height = _height(excerpts(time, v, scales.step if scales.even else 1.0, scales.even), scales.noise)
+    tall = height > max(_SPIKY * scales.amplitude, 2 * _NOISE_RANGE * scales.noise)
+    return replace(scales, amplitude=height) if tall else scales
 
 
 def excerpts(time: Floats, v: Floats, spacing: float, even: bool) -> Floats:
@@ -86,6 +100,15 @@ def weighted_median(values: Floats, weights: Floats) -> float:
     return float(values[order[np.searchsorted(total, total[-1] / 2)]])
 
 
+def _levels(values: Floats) -> tuple[float, float, float]:
+    low, middle, high = np.quantile(values.ravel()[:: 1 + values.size // 10_000], [0.05, 0.5, 0.999])
+    return float(low), float(middle), float(high)
+
+
+def _height(rows: Floats, noise: float) -> float:
+    return _usual(np.ptp(rows, axis=1), noise)
+
+
 def _is_restless(rows: Floats) -> bool:
     changes = np.diff(rows)
     signs = np.sign(changes[changes != 0])
@@ -107,7 +130,7 @@ def _amplitude(rows: Floats, outline: Floats, step: float, noise: float) -> floa
     span = max(round(_UPSTROKE / step), 2)
     swings = ndimage.maximum_filter1d(outline, span) - ndimage.minimum_filter1d(outline, span)
     amplitude = _usual(swings.max(axis=1), noise)
-    drift, spikes = (_usual(np.ptp(values, axis=1), noise) for values in (outline, rows))
+    drift, spikes = _height(outline, noise), _height(rows, noise)
     return amplitude if drift <= _MOST_DRIFT * amplitude and spikes <= _TALLEST_ARTEFACT * amplitude else 0.0
 
 

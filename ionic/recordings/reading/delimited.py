@@ -7,14 +7,13 @@ import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ionic.base.arrays import Floats
-from ionic.base.errors import InputError
-from ionic.base.text import decode
 from ionic.recordings.reading.cells import decimal_mark, is_missing, is_number
-from ionic.recordings.reading.layout import Row, find_layout, is_comment, trimmed
+from ionic.recordings.reading.layout import Layout, Row, find_layout, is_comment, trimmed
 from ionic.recordings.reading.rows import HEAD, Body, no_numbers
 from ionic.recordings.reading.sheet import Sheet
 
@@ -23,23 +22,31 @@ _BLOCK = 1 << 18  # characters: an odd cell slows down only its own block
 _SAMPLED = 60  # lines
 
 
-def read_delimited(path: Path, decimal: str | None) -> Sheet:
-    text, encoding = decode(path)
-    try:
-        return _parse(path, text, decimal, encoding)
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table: {error}; look for a quote that is not closed") from None
+class Form(NamedTuple):
+    """How a table is written. `doubt` is whether its commas might be read otherwise."""
+
+    separator: str
+    decimal: str
+    doubt: bool
+    layout: Layout
+
+    def note(self, encoding: str) -> str:
+        wide = len(self.layout.numeric) > 1
+        columns = f"columns separated by {SEPARATORS[self.separator]}" if wide else "one column"
+        mark = "comma" if self.decimal == "," else "point"
+        doubt = " (a guess, which `decimal` settles)" if self.doubt else ""
+        return f"Read as {encoding} text: {columns}, with a decimal {mark}{doubt}."
 
 
-def _parse(path: Path, text: str, decimal: str | None, encoding: str) -> Sheet:
+def find_form(path: Path, text: str, decimal: str | None) -> tuple[Form, int]:
+    """The form of the table in `text`, and the position of its first row of data."""
     lines = _first_lines(text)
     separator, doubt = _separator(lines, decimal)
     head = [(line, trimmed(row)) for line, row in _split(lines, separator, 1)]
     layout = find_layout([row for _, row in head])
     if layout is None:
         raise no_numbers(path)
-    line = head[layout.start][0]
-    position = sum(map(len, lines[: line - 1]))
+    position = sum(map(len, lines[: head[layout.start][0] - 1]))
 
     if decimal is None:
         decimal = decimal_mark(cell for _, row in head[layout.start :] if not is_comment(row) for cell in row)
@@ -50,8 +57,13 @@ def _parse(path: Path, text: str, decimal: str | None, encoding: str) -> Sheet:
         doubt = doubt or any(
             is_number(cell) and "," in cell for _, row in head[layout.start :] for cell in row
         )
+    return Form(separator, decimal, doubt, layout), position
 
-    body = Body(path, layout, decimal)
+
+def read_rows(path: Path, text: str, position: int, form: Form, notes: list[str], line: int = 1) -> Sheet:
+    """The rows of `text` from `position` on. The text starts on this `line` of its file."""
+    separator, decimal, _, layout = form
+    body, line = Body(path, layout, decimal), line + text.count("\n", 0, position)
     while position < len(text):
         # Quoted text may hold line ends, so a table that has some is one block.
         end = (text.find("\n", position + _BLOCK) + 1 if all(layout.numeric) else 0) or len(text)
@@ -62,10 +74,7 @@ def _parse(path: Path, text: str, decimal: str | None, encoding: str) -> Sheet:
         else:
             body.add_numbers(numbers)
         position, line = end, line + block.count("\n")
-
-    form = f"columns separated by {SEPARATORS[separator]}" if body.width > 1 else "one column"
-    note = f"Read as {encoding} text: {form}, with a decimal {'comma' if decimal == ',' else 'point'}"
-    return body.sheet([note + (" (a guess, which `decimal` settles)." if doubt else ".")])
+    return body.sheet(notes)
 
 
 def _first_lines(text: str) -> list[str]:

@@ -1,27 +1,32 @@
-"""The one reader of users' traces and tables, and its binary formats."""
+"""The one reader of users' traces and tables: it tells the format, and reads the simpler binary ones."""
 
+import dataclasses
 import os
 import warnings
-from collections.abc import Collection
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ionic.base.arrays import Floats
 from ionic.base.errors import InputError, require_known
 from ionic.core.schedule import Schedule
+from ionic.recordings.reading.abf import read_abf
+from ionic.recordings.reading.arrays import read_arrays
+from ionic.recordings.reading.blocks import read_text_table
 from ionic.recordings.reading.cells import DECIMALS, decimal_mark
-from ionic.recordings.reading.delimited import read_delimited
 from ionic.recordings.reading.layout import find_layout, trimmed
+from ionic.recordings.reading.matlab import is_matlab, read_matlab
 from ionic.recordings.reading.rows import HEAD, Body, no_numbers
-from ionic.recordings.reading.sheet import Sheet, make_column
+from ionic.recordings.reading.sheet import Sheet, choose_table, make_column
+
+_BINARY = (b"\x89HDF", b"PK\x03\x04", b"\x93NUMPY", b"ABF2\0", b"ABF ")
 
 
 def read_sheet(
     path: str | os.PathLike[str], *, table: str | None = None, decimal: str | None = None, prefer: str = ""
 ) -> Sheet:
-    """The columns of a text table, a .npy array, an HDF5 file, an Excel workbook or an ABF recording.
+    """The columns of a text table, or of a NumPy, HDF5, Excel, MATLAB, Myokit or ABF file.
 
     The content tells the format. Of several worksheets or HDF5 tables it reads `table`, or else the one
     called `prefer`, or else the first. `decimal` is "point" or "comma", for text that leaves it in doubt.
@@ -32,14 +37,16 @@ def read_sheet(
     start = _first_bytes(path)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or CSV")
-    if not start.startswith((b"\x89HDF", b"PK\x03\x04", b"\x93NUMPY", b"ABF2\0", b"ABF ")):
-        return read_delimited(path, mark)
+    if not (start.startswith(_BINARY) or is_matlab(start)):
+        return read_text_table(path, mark)
     try:
+        if is_matlab(start):
+            return read_matlab(path, table)
         if start.startswith(b"\x89HDF"):
             return _read_hdf5(path, table, prefer)
         if start.startswith(b"PK"):
-            return _read_workbook(path, table, prefer, mark)
-        return _read_abf(path) if start.startswith(b"ABF") else _read_npy(path)
+            return _read_archive(path, table, prefer, mark)
+        return read_abf(path) if start.startswith(b"ABF") else _read_npy(path)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
@@ -54,19 +61,9 @@ def _first_bytes(path: Path) -> bytes:
         if path.is_fifo():
             return b""
         with path.open("rb") as file:
-            return file.read(8)
+            return file.read(20)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-
-
-def _choose(path: Path, names: Collection[str], table: str | None, prefer: str) -> tuple[str, str]:
-    """The table to read, and a note that says so."""
-    if not names:
-        raise InputError(f"{path} holds no table of numbers; export it as CSV")
-    require_known("table", [] if table is None else [table], names)
-    name = table or (prefer if prefer in names else next(iter(names)))
-    others = ", ".join(repr(other) for other in names if other != name)
-    return name, f"Read the table {name!r}" + (f" (`table` picks another: {others})." if others else ".")
 
 
 def _read_npy(path: Path) -> Sheet:
@@ -103,7 +100,7 @@ def _read_hdf5(path: Path, table: str | None, prefer: str) -> Sheet:
     with h5py.File(path, "r") as file:
         groups = {name: item for name, item in file.items() if isinstance(item, h5py.Group)} | {"/": file}
         names = [name for name, group in groups.items() if name != "settings" and vectors(group)]
-        name, note = _choose(path, names, table, prefer)
+        name, note = choose_table(path, names, table, prefer)
         columns = []
         for position, (heading, data) in enumerate(vectors(groups[name]).items(), 1):
             values = data.asstr("utf-8")[()] if h5py.check_string_dtype(data.dtype) else data[()]
@@ -112,6 +109,28 @@ def _read_hdf5(path: Path, table: str | None, prefer: str) -> Sheet:
         intervals = file.get("settings/intervals")
         stimuli = None if intervals is None else Schedule(intervals[()]).times
     return Sheet(path, tuple(columns), (note,), stimuli=stimuli)
+
+
+def _read_archive(path: Path, table: str | None, prefer: str, decimal: str | None) -> Sheet:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if {"data.bin", "structure.txt"} <= set(names):
+        return _read_myokit_log(path)
+    if names and all(name.endswith(".npy") for name in names):
+        with np.load(path, allow_pickle=False) as arrays:
+            return read_arrays(path, dict(arrays), table, "Read NumPy arrays.")
+    return _read_workbook(path, table, prefer, decimal)
+
+
+def _read_myokit_log(path: Path) -> Sheet:
+    import myokit
+
+    log = myokit.DataLog.load(str(path))
+    columns = []
+    for position, (name, values) in enumerate(log.items(), 1):
+        column = make_column(position, name, np.array(values), log.cmeta[name].get("unit", ""))
+        columns.append(dataclasses.replace(column, name="time") if name == log.time_key() else column)
+    return Sheet(path, tuple(columns), ("Read a Myokit log.",))
 
 
 def _read_workbook(path: Path, table: str | None, prefer: str, decimal: str | None) -> Sheet:
@@ -123,7 +142,7 @@ def _read_workbook(path: Path, table: str | None, prefer: str, decimal: str | No
             page.reset_dimensions()  # some programs record them wrongly
         heads = {page.title: list(page.iter_rows(max_row=HEAD, values_only=True)) for page in book.worksheets}
         layouts = {name: find_layout([_cells(row, ".") for row in head]) for name, head in heads.items()}
-        name, note = _choose(path, [name for name, layout in layouts.items() if layout], table, prefer)
+        name, note = choose_table(path, [name for name, layout in layouts.items() if layout], table, prefer)
         layout = layouts[name]
         if layout is None:
             raise no_numbers(path)
@@ -141,26 +160,4 @@ def _cells(row: tuple[Any, ...], decimal: str) -> list[str]:
             repr(cell).replace(".", decimal) if isinstance(cell, float) else "" if cell is None else str(cell)
             for cell in row
         ]
-    )
-
-
-def _read_abf(path: Path) -> Sheet:
-    try:
-        import pyabf
-    except ImportError:
-        raise InputError("ABF files need pyabf: pip install 'ionic-restitution[abf]'") from None
-
-    abf = pyabf.ABF(str(path))
-    step = 1000 / abf.dataRate
-    pieces: list[Floats] = []
-    for sweep in abf.sweepList:
-        abf.setSweep(sweep)
-        start = max(1000 * abf.sweepTimesSec[sweep], pieces[-1][-1] + step if pieces else 0.0)
-        pieces.append(start + step * np.arange(len(abf.sweepY)))
-    time = np.concatenate(pieces)
-    columns = [make_column(1, "time", time, "ms")]
-    for name, unit, values in zip(abf.adcNames, abf.adcUnits, abf.data, strict=True):
-        columns.append(make_column(len(columns) + 1, name.strip("\0"), values[: len(time)], unit.strip("\0")))
-    return Sheet(
-        path, tuple(columns), (f"Read an ABF recording; sweeps, each at its own time: {len(pieces)}.",)
     )

@@ -1,8 +1,9 @@
 """Where a table starts among titles and notes, and what its columns are called."""
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ionic.recordings.reading.cells import is_missing, is_number, number
@@ -23,6 +24,7 @@ class Layout:
     units: tuple[str, ...]
     skipped: int  # rows above the data that were not used
     step: float | None
+    settings: Mapping[str, Row]
 
 
 def is_comment(row: Row) -> bool:
@@ -52,10 +54,10 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     start = _first_row_of_data(rows, numeric)
     above = [row for row in rows[:start] if row]
     headings, units, used = _header([row for row in above if not _is_setting(row)], width)
-    settings = {row[0].rstrip(" =:").lower(): row[1:] for row in above if _is_setting(row)}
+    settings = dict(_setting(row) for row in above if _is_setting(row) or "=" in row[0])
     if "channeltitle" in settings:  # LabChart, whose time column is optional and has no title
         time = ["time (s)"][: width - len(settings["channeltitle"])]
-        headings, units = time + settings["channeltitle"], [""] * len(time) + settings.get("unitname", [])
+        headings, units = time + settings["channeltitle"], [""] * len(time) + _labchart_units(settings)
     width = max(width, len(headings))
     return Layout(
         start,
@@ -64,7 +66,19 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
         tuple(units + [""] * width)[:width],
         len(above) - used,
         _step(settings.get("interval", [""])),
+        settings,
     )
+
+
+def _setting(row: Row) -> tuple[str, Row]:
+    name, _, value = row[0].partition("=")
+    return name.rstrip(" :").lower(), [value] * bool(value) + row[1:]
+
+
+def _labchart_units(settings: Mapping[str, Row]) -> Row:
+    """A channel that was not converted to a unit of its own is in that of its range."""
+    pairs = itertools.zip_longest(settings.get("unitname", []), settings.get("range", []), fillvalue="")
+    return [unit_named(unit) or limit.partition(" ")[2] for unit, limit in pairs]
 
 
 def _numeric_columns(rows: Sequence[Row], width: int) -> tuple[bool, ...]:
@@ -126,7 +140,9 @@ def _fitted(row: Row, width: int) -> Row:
     if is_comment(row):
         row = trimmed([row[0].lstrip("#%/` "), *row[1:]])
         row = row[1:] if len(row) > width and not row[0] else row
-    if len(row) == width:
+    words = [re.sub(r"\s*[(\[].*", "", cell).lower() for cell in row]
+    wider = len(row) > width and " " not in "".join(words)
+    if len(row) == width or (wider and width == 1 and words[0] in ("t", "time")):
         return row
     line = "\t".join(row)
     for pattern in (r"\s*\t\s*|\s{2,}", r"\s*[,;]\s*", r"\s+(?![\s(\[/])"):
@@ -134,11 +150,7 @@ def _fitted(row: Row, width: int) -> Row:
         if len(cells) == width:
             return cells
     # Columns may be empty throughout, and a row of units may end early.
-    return (
-        row
-        if (len(row) > width > 1 and all(" " not in c for c in row)) or all(map(_may_be_unit, row))
-        else []
-    )
+    return row if (wider and width > 1) or all(map(_may_be_unit, row)) else []
 
 
 def _may_be_unit(cell: str) -> bool:

@@ -67,7 +67,7 @@ class Body:
         )
         columns = [make_column(position, *part) for position, part in enumerate(parts, 1)]
         used = (c for c in columns if c.heading or c.fault or not (c.numeric and np.isnan(c.values).all()))
-        return Sheet(self.path, tuple(used), tuple(notes), layout.step)
+        return Sheet(self.path, tuple(used), tuple(notes), layout.step, settings=layout.settings)
 
     def _value(self, cell: str, position: int, line: int) -> float | str:
         if not self.layout.numeric[position]:

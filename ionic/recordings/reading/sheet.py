@@ -1,16 +1,16 @@
 """What every kind of file is read into: named columns with units, and what was assumed on the way."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
-from ionic.base.errors import InputError
+from ionic.base.errors import InputError, require_known
 from ionic.base.text import as_typed
 from ionic.core.table import format_value
 
@@ -26,6 +26,8 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
+# What "APD(n)", "DI[n-1]" and "APD(90)" have in brackets is no unit.
+_INDEX = re.compile(r"[nik]\s*([+-]\s*\d)?|\d\d\s*%?")
 # "membrane.V" and "apd_min" are names, not units.
 _SUFFIXES = "|".join(_UNITS.keys() - {"v", "min"})
 _SUFFIXED = re.compile(rf"(?i)(.+?)(?:[\s_]+in)?[\s_/,.]+({_SUFFIXES})")
@@ -51,6 +53,13 @@ class Column:
         return f"column {self.position}" + (f" ('{format_value(self.heading)[:40]}')" if self.heading else "")
 
 
+class Sweep(NamedTuple):
+    """A stretch that was recorded without a pause."""
+
+    row: int  # its first
+    start: float  # the time of that row in ms, from an origin that the sweeps share; NaN if it is unknown
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """The columns of a file. `notes` are sentences for the user on how it was read."""
@@ -60,15 +69,23 @@ class Sheet:
     notes: tuple[str, ...] = ()
     step: float | None = None  # the time between rows in ms, if the file states it
     stimuli: Floats | None = None
+    sweeps: tuple[Sweep, ...] = ()  # if the rows are those of several, one after the other
+    settings: Mapping[str, list[str]] = field(default_factory=dict)  # lines such as "Name=..." above a table
 
     def pick(self, choice: str | int) -> Column:
         """The column that a user means, by its heading, its name or its position from 1."""
+        if column := self.matching(choice):
+            return column
+        raise InputError(f"{self.path} has no single column {choice!r}; it has {listed(self.columns)}")
+
+    def matching(self, choice: str | int) -> Column | None:
+        """As `pick`, but None if there is no such column."""
         wanted = str(choice).strip().casefold()
         for key in (lambda c: c.heading.casefold(), lambda c: c.name, lambda c: str(c.position)):
             matches = [column for column in self.columns if key(column) == wanted]
             if len(matches) == 1:
                 return matches[0]
-        raise InputError(f"{self.path} has no single column {choice!r}; it has {listed(self.columns)}")
+        return None
 
     def numbers(self, column: Column) -> Floats:
         """The values of a column that must hold numbers and nothing else."""
@@ -85,7 +102,7 @@ def make_column(position: int, heading: str, values: NDArray[Any], unit: str = "
     heading = " ".join(heading.split())
     name = as_typed(heading)
     if match := _BRACKETED.fullmatch(name) or _SUFFIXED.fullmatch(name):
-        name, unit = match[1], match[2]
+        name, unit = (name, unit) if _INDEX.fullmatch(match[2].strip()) else (match[1], match[2])
     elif is_unit(name) and name.lower() != "v":
         unit = unit or name
     values = values.astype(np.float64, copy=False) if values.dtype.kind in "iuf" else values.astype(str)
@@ -95,11 +112,21 @@ def make_column(position: int, heading: str, values: NDArray[Any], unit: str = "
 def unit_named(text: str) -> str:
     """The symbol of a unit of time or voltage, however it is spelt. Other text is left as it is."""
     text = as_typed(text).strip(" ()[]")
-    return "" if text == "-" else _UNITS.get(text.lower(), text)
+    return "" if text in ("-", "?", "*") else _UNITS.get(text.lower(), text)
 
 
 def is_unit(text: str) -> bool:
     return unit_named(text) in _SPELLINGS
+
+
+def choose_table(path: Path, names: Collection[str], table: str | None, prefer: str) -> tuple[str, str]:
+    """The table to read, and a note that says so."""
+    if not names:
+        raise InputError(f"{path} holds no table of numbers; export it as CSV")
+    require_known("table", [] if table is None else [table], names)
+    name = table or (prefer if prefer in names else next(iter(names)))
+    others = ", ".join(repr(other) for other in names if other != name)
+    return name, f"Read the table {name!r}" + (f" (`table` picks another: {others})." if others else ".")
 
 
 def listed(columns: Collection[Column]) -> str:

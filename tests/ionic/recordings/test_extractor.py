@@ -59,7 +59,7 @@ def test_stimuli_that_never_capture_are_all_skipped(v_stim):
     trace = ODE(default_cell().replace(v_stim=v_stim, tau_in=5.0)).trace(schedule)
     assert not trace.beats.captured.any()
     for options in ({"threshold": 0.1}, {"percent": 90}):
-        beats = extract_beats(trace.time, trace.v, stimuli=schedule.times, **options)
+        beats = extract_beats(trace.time, trace.v, stimuli=schedule.times, scale="cell", **options)
         assert (beats.flag == Flag.SKIPPED).all()
         assert np.isnan([beats.onset, beats.apd, beats.di]).all()
 

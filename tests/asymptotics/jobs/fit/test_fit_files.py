@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from asymptotics.jobs.fit.measurements import Reading, read_data
+from asymptotics.jobs.fit.measurements import read_data, reading_of
 from ionic import BeatTable, Flag, InputError, Schedule
 from mapping import TABLE_1
 from mapping.fitting.observations import gather
@@ -23,7 +23,7 @@ def read(tmp_path):
         cells = zip(*([("" if x != x else str(x)) for x in column] for column in table.values()), strict=True)
         path = tmp_path / "lab.csv"
         path.write_text("\n".join(map(",".join, [table, *cells])) + "\n")
-        return read_data(path, Reading(**options))
+        return read_data(path, reading_of(**options))
 
     return run
 

@@ -1,0 +1,139 @@
+"""The first half of the extractor: a cleaned trace that points up, and the beats in it."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats, Records
+from ionic.recordings.extraction import selection
+from ionic.recordings.extraction.artefacts import remove_artefacts
+from ionic.recordings.extraction.diastole import baseline, trend
+from ionic.recordings.extraction.method import Method
+from ionic.recordings.extraction.rows import find_gaps
+from ionic.recordings.extraction.samples import usable_samples
+from ionic.recordings.extraction.smoothing import smoothed
+from ionic.recordings.extraction.survey import Survey, survey, with_short_beats
+from ionic.recordings.extraction.upstrokes import find_upstrokes
+from ionic.recordings.recording import Recording
+
+_LOWEST_V_CRIT = 0.01
+_FEWEST_FOR_A_TREND = 50  # samples
+
+
+@dataclasses.dataclass(eq=False)
+class Found:
+    """A trace on its way to being measured. The voltages are `sign` times the file's, less `drift`."""
+
+    time: Floats
+    raw: Floats  # without artefacts
+    v: Floats  # smoothed, too
+    scales: Survey
+    gaps: Floats
+    pauses: NDArray[np.bool_]
+    sign: int = 1
+    drift: Floats | None = None
+    smoothing: float = 0.0  # the length of the moving average in ms, or 0
+    noise: float = 0.0  # what is left of it in `v`
+    beats: Records = None
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    def subtract(self, drift: Floats) -> None:
+        self.raw -= drift
+        if self.v is not self.raw:
+            self.v -= drift
+        self.drift = drift if self.drift is None else self.drift + drift
+
+    def leave_out(self, which: NDArray[np.bool_], what: str = "") -> None:
+        if what and which.any():
+            self.notes.append(f"Left out as {what} (`min_amplitude` settles it): {which.sum():,}.")
+        self.beats = self.beats[~which]
+
+
+def find_beats(recording: Recording, method: Method) -> Found:
+    time, raw, holes = usable_samples(recording.time, recording.voltage, method.window)
+    scales = survey(time, raw)
+    found = Found(time, raw, raw, scales, *find_gaps(time, holes, scales, recording.sweeps, recording.breaks))
+    cell = _counts_as_the_cell(recording, method, scales)
+    size = selection.millivolts(scales, recording.unit)
+    membrane = bool(size or (not recording.unit and selection.looks_like_millivolts(scales)))
+    if method.drift == "on" and not scales.amplitude and len(time) >= _FEWEST_FOR_A_TREND:
+        found.subtract(trend(time, raw))
+        found.scales = survey(time, raw)
+    _turn_up(found, method.polarity, cell or membrane)
+    width = _clean(found, method)
+
+    found.beats = find_upstrokes(time, found.v, found.scales, method.min_amplitude)
+    _select(found, method, width, cell, size if found.sign > 0 and found.drift is None else None)
+    # The rest of a simulated cell moves for reasons of its own.
+    simulated = cell or recording.from_cell or (membrane and not scales.noise)
+    if method.drift == "on" or (method.drift == "auto" and method.percents and not simulated):
+        _level_out(found, only_steady=method.drift == "auto")
+    if method.threshold is not None:
+        found.leave_out(found.v[found.beats["peak"]] < found.sign * method.threshold)
+        if not scales.noise:
+            found.beats = selection.as_the_cell_counts(found.v, found.beats, found.sign * method.threshold)
+    return found
+
+
+def _counts_as_the_cell(recording: Recording, method: Method, scales: Survey) -> bool:
+    """On request, or if the solver's own definition can be meant in a file that it wrote."""
+    if method.scale != "auto" or not recording.from_cell or scales.noise:
+        return method.scale == "cell"
+    if method.threshold is None:
+        return recording.stimuli is not None
+    return _LOWEST_V_CRIT <= method.threshold < selection.EXCITED
+
+
+def _turn_up(found: Found, polarity: str, upright: bool) -> None:
+    if polarity == "auto" and found.scales.inverted and not upright:
+        polarity = "down"
+        found.notes.append("The beats point down, to judge by their steeper stroke (`polarity` settles it).")
+    if polarity == "down":
+        found.sign, found.drift = -1, None if found.drift is None else -found.drift
+        np.negative(found.raw, out=found.raw)
+
+
+def _clean(found: Found, method: Method) -> int:
+    """Cut the artefacts off, and smooth. Returns the width of the average, in samples."""
+    if not method.keep_artefacts and (cut := remove_artefacts(found.raw, found.scales)):
+        found.notes.append(f"Spikes removed as artefacts: {cut:,} (`keep_artefacts=True` keeps them).")
+    found.scales = with_short_beats(found.time, found.raw, found.scales)
+    found.v, width = smoothed(found.time, found.raw, found.scales)
+    if width > 1:
+        found.smoothing = width * found.scales.step
+        found.notes.append(
+            f"Peak, rest and repolarisation are read from a {found.smoothing:.3g} ms moving average."
+        )
+    return width
+
+
+def _select(found: Found, method: Method, width: int, cell: bool, millivolts: float | None) -> None:
+    time, v, scales = found.time, found.v, found.scales
+    judged = method.min_amplitude is None and not cell
+    if cell:
+        found.leave_out(v[found.beats["peak"]] <= selection.EXCITED)
+        found.notes.append(
+            f"As in the solver, a beat must pass v = {selection.EXCITED} (`scale` settles it)."
+        )
+    if judged and millivolts:
+        small = selection.inexcited(time, v, found.beats, millivolts)
+        found.leave_out(small, "too small or too low for action potentials")
+    found.leave_out(selection.too_short(time, found.beats, scales, method.keep_artefacts))
+    noise, found.noise = selection.is_noise(time, v, found.beats, scales, width, judged)
+    if noise:
+        found.notes.append("No rise stands out from the noise.")
+        found.beats = found.beats[:0]
+    if judged:
+        found.leave_out(selection.passive(time, v, found.beats), "passive responses")
+
+
+def _level_out(found: Found, only_steady: bool) -> None:
+    drift = baseline(found.time, found.v, found.beats, found.gaps, only_steady)
+    if drift is not None:
+        found.subtract(drift)
+        found.beats["base"] -= drift[found.beats["rise"]]
+    if found.drift is not None:
+        found.notes.append(
+            f"A baseline that drifts by {np.ptp(found.drift):.3g} in all was subtracted (`drift` settles it)."
+        )

@@ -1,0 +1,129 @@
+"""Which rises are beats, and not noise, artefacts or a passive response to a stimulus."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ionic.base.arrays import Floats, Records
+from ionic.numerics.compiling import kernel
+from ionic.recordings.extraction.smoothing import noise_left
+from ionic.recordings.extraction.survey import NOISE_LAG, Survey, excerpts, noise_of, weighted_median
+from ionic.recordings.extraction.upstrokes import SHORTEST_BEAT, heights, widths
+from ionic.recordings.recording import MILLIVOLTS
+
+Mask = NDArray[np.bool_]
+EXCITED = 0.5  # on the scale of the paper's cell
+# In mV: where a membrane rests, the least height of its beats, the peak that all of them pass, and the peak
+# that one without a plateau passes.
+_RESTS, LEAST_MILLIVOLTS, _LOWEST_PEAK, _LOWEST_SHARP_PEAK = (-150.0, -15.0), 20.0, -40.0, -20.0
+_LONGEST_ARTEFACT, _LONGEST_NOISE_FREE = 20.0, 6.0  # ms
+# How many times as tall as the noise the beats must be: before smoothing, after it, and on their own scale.
+_OVER_RAW_NOISE, _OVER_NOISE, _OVER_ROUGHNESS = 2.0, 7.0, 11.0
+# Of its time over a third of its height, an exponential fall spends 0.37 over two thirds, and a line 0.5.
+_DECAYING = 0.47
+_LOW, _NEIGHBOURS = 0.6, 17
+# The slopes of Gaussian noise have skewness 0 and kurtosis 3.
+_NOISE_SKEWNESS, _NOISE_KURTOSIS, _UNALIKE = 0.8, 5.0, 0.2
+
+
+def millivolts(scales: Survey, unit: str) -> float | None:
+    """The mV in one `unit`, if the trace is a membrane potential and not, say, a photodiode's output."""
+    size = MILLIVOLTS.get(unit)
+    return size if size and _RESTS[0] < size * scales.levels[0] < _RESTS[1] else None
+
+
+def looks_like_millivolts(scales: Survey) -> bool:
+    """Whether a trace rests where a membrane does, and overshoots 0 as its beats do."""
+    low, middle, high = scales.levels
+    return _RESTS[0] < low < 2 * _RESTS[1] and 0 < high < -low and middle - low < high - middle
+
+
+def too_short(time: Floats, found: Records, scales: Survey, spikes_count: bool) -> Mask:
+    """What is left of artefacts."""
+    if scales.brief or len(found) == 0:
+        return np.zeros(len(found), bool)
+    width = widths(time, found)
+    longest = _LONGEST_ARTEFACT if scales.noise else _LONGEST_NOISE_FREE
+    shortest = np.clip(weighted_median(width, width) / 5, 0 if spikes_count else SHORTEST_BEAT, longest)
+    return (width < shortest) & (found["over"] >= 0)
+
+
+def inexcited(time: Floats, v: Floats, found: Records, size: float) -> Mask:
+    """The rises of a membrane potential, in units of `size` mV, that no action potential is like."""
+    peak = size * v[found["peak"]]
+    small = (peak < _LOWEST_PEAK) | (size * heights(v, found) < LEAST_MILLIVOLTS)
+    return small | _decaying(time, v, found, peak < _LOWEST_SHARP_PEAK)
+
+
+def passive(time: Floats, v: Floats, found: Records) -> Mask:
+    """Rises that stay far under the beats around them, and then only decay."""
+    if len(found) < 2:
+        return np.zeros(len(found), bool)
+    height, peak = heights(v, found), v[found["peak"]]
+    # The second tallest, since the tallest may be a disturbance.
+    rank = -2 if len(found) > 3 else -1
+    usual, top = (
+        ndimage.rank_filter(np.pad(own, _NEIGHBOURS, constant_values=own.min()), rank, _NEIGHBOURS)[
+            _NEIGHBOURS:-_NEIGHBOURS
+        ]
+        for own in (height, peak)
+    )
+    return _decaying(time, v, found, (height < _LOW * usual) & (top - peak > (1 - _LOW) * usual))
+
+
+def as_the_cell_counts(v: Floats, found: Records, threshold: float | None) -> Records:
+    """Without noise, a beat goes on until the voltage falls through the threshold."""
+    if threshold is None or len(found) == 0:
+        return found
+    return found[np.r_[True, np.minimum.reduceat(v, found["peak"])[:-1] < threshold]]
+
+
+def is_noise(
+    time: Floats, v: Floats, found: Records, scales: Survey, smoothing: int, may_wander: bool
+) -> tuple[bool, float]:
+    """Whether the rises do not stand out from the noise, and the noise that is left in `v`."""
+    if not scales.noise or len(found) == 0:
+        return False, 0.0
+    width = widths(time, found)
+    height, usual = weighted_median(heights(v, found), width), weighted_median(width, width)
+    if scales.brief:
+        return height <= _OVER_ROUGHNESS * scales.noise, scales.noise
+    # Beats are smooth on the scale of their own width. Noise is not, unless it was filtered.
+    rows, lag = excerpts(time, v, scales.step, even=True), round(max(usual / 8, NOISE_LAG) / scales.step)
+    noise = noise_left(rows, scales, smoothing)
+    bar = max(_OVER_RAW_NOISE * scales.noise, _OVER_NOISE * noise, _OVER_ROUGHNESS * noise_of(rows, lag))
+    return height <= bar or (may_wander and _wanders(rows, lag, v, found, height)), noise
+
+
+def _wanders(rows: Floats, lag: int, v: Floats, found: Records, height: float) -> bool:
+    """Filtered noise has no upstrokes among its slopes, and no two of its swings are alike."""
+    if len(found) < 3:
+        return False
+    if sum(np.median(np.abs(np.diff(own))) for own in (v[found["peak"]], found["base"])) < _UNALIKE * height:
+        return False
+    lag = int(np.clip(lag, 1, rows.shape[1] - 1))
+    slopes = (rows[:, lag:] - rows[:, :-lag]).ravel()[:: 1 + rows.size // 50_000] / height
+    slopes = (slopes - slopes.mean()) / (slopes.std() or 1.0)
+    squares = slopes * slopes
+    return bool(np.mean(squares * slopes) < _NOISE_SKEWNESS and np.mean(squares * squares) < _NOISE_KURTOSIS)
+
+
+def _decaying(time: Floats, v: Floats, found: Records, suspect: Mask) -> Mask:
+    """Which of the `suspect` rises fall fastest at first, as a membrane does that only discharges."""
+    suspect = suspect & (found["over"] >= 0)
+    rises = found[suspect]
+    high = np.empty(len(rises))
+    _time_high(time, v, rises, high)
+    suspect[suspect] = high < _DECAYING * (time[rises["over"]] - time[rises["peak"]])
+    return suspect
+
+
+@kernel
+def _time_high(time: Floats, v: Floats, rises: Records, high: Floats) -> None:
+    """The time after each peak that is spent over two thirds of the height."""
+    for n in range(len(rises)):
+        rise = rises[n]
+        level, high[n] = (rise.base + 2 * v[rise.peak]) / 3, 0.0
+        for i in range(rise.peak, rise.over):
+            if v[i] > level:
+                high[n] += time[i + 1] - time[i]
