@@ -100,10 +100,10 @@ def _gain_of_beats(apd: Floats, di: Floats, flag: NDArray[np.int8], tolerance: f
         # No curve longest - b exp(-DI/tau) that is positive at DI = 0 is steeper than this at a beat.
         longest = np.fmax.reduce(apd, axis=1, keepdims=True)
         slope = (longest - apd) * np.log(longest / (longest - apd)) / di
-        # Other curves show in their chords. Under steady pacing those of a drift are negative, and harmless.
+        # Other curves show in their chords. Under steady pacing a drift has chords near -1, and is harmless.
         change = np.diff(di)
         chord = np.where(np.abs(change) > 10 * tolerance, np.diff(apd) / change, 0.0)
-        slope[:, 1:] = np.fmax(slope[:, 1:], chord)
+        slope[:, 1:] = np.fmax(slope[:, 1:], np.where(chord < -1.1, -chord, chord))
         square, largest = np.zeros((2, len(apd)))
         for factor in np.fmax(slope, 0.0).T ** 2:
             square = factor * square + 1

@@ -114,7 +114,10 @@ def pace_records(
 
     def repeat(closer: Model, rows: NDArray[np.intp]) -> Batch:
         own = intervals if len(intervals) == 1 else intervals[rows]
-        return Population(closer, records[rows], threads).run(own, batch.states[rows, 0])
+        members = records[rows]
+        if "tolerance" in closer.parameters:  # as it is where a user's dataclass has it as a plain field
+            members["tolerance"] = closer.as_dict()["tolerance"]
+        return Population(closer, members, threads).run(own, batch.states[rows, 0])
 
     hold_to_tolerance(model, batch, repeat)
     return batch
@@ -131,7 +134,7 @@ def _states_of(models: list[Model], state: Any) -> ArrayLike:
 def _records_of(models: list[Model]) -> np.recarray:
     if not models or not all(isinstance(model, Model) for model in models):
         raise InputError("pace_many takes a list of one or more models, such as [ODE(cell), ...]")
-    if len({model.family() for model in models}) > 1:
+    if len({(model.family(), getattr(model, "tolerance", None)) for model in models}) > 1:
         raise InputError("the models must be of one kind, with the same tolerance or the same function")
     dtype = models[0].records().dtype
     joined = bytearray().join(model.records().tobytes() for model in models)  # np.concatenate is slow here

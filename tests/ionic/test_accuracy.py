@@ -40,6 +40,8 @@ def raw(model, schedule):
     for interval in schedule.intervals:
         apd, state = model.step(state, interval)
         apds.append(np.nan if apd is None else apd)
+    if state[0] < 0:  # the run cuts the last beat short
+        apds[np.flatnonzero(np.isfinite(apds))[-1]] = np.nan
     return apds
 
 
