@@ -14,8 +14,9 @@ from ionic.core.dynamics import Dynamics
 from ionic.core.population import Population
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
+from ionic.periodic.scanning import further_starts
 from ionic.periodic.shooting import Rows, solve_cycles
-from ionic.periodic.starts import Starts, attracting_starts, first_starts, roughly
+from ionic.periodic.starts import Starts, first_starts, roughly
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def find_orbits(population: Population, bcl: ArrayLike) -> Orbits:
         _solve(precise, bcl, np.arange(n), starts, orbits)
         rows = (~orbits.stable & (status != Status.INVALID.value)).nonzero()[0]
         if rows.size:
-            for starts in attracting_starts(rough.take(rows), bcl[rows], state[rows]):
+            for starts in further_starts(rough.take(rows), bcl[rows], state[rows]):
                 orbits.simulated[rows] += starts.simulated
                 _solve(precise, bcl, rows, starts, orbits)
     return orbits

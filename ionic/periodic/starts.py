@@ -1,6 +1,5 @@
 """States from which Newton's method can find a 1:1 orbit. docs/steady.md describes the method."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +18,8 @@ _MAX_TRIALS = 80
 # The search hands over to Newton's method once a beat changes the recovery by less than the first of these
 # fractions. Below the second it hands over its next trial without running it.
 _HANDOVER, _EARLY_HANDOVER = 1e-4, 3e-3
-# The intervals, in BCLs, that lead a model gently to its orbit.
+# The intervals, in BCLs, that lead a model without a guess gently to its orbit.
 _APPROACH = np.r_[np.geomspace(4, 1, 48), np.ones(16)]
-# The recoveries from which a stable orbit is sought by pacing, closer together where beats change fastest.
-_SCAN = np.linspace(0.04, 1, 24) ** 2
-_HOLD = 8  # stimuli
-_CANDIDATES = 2
-# States are on one orbit's way if no variable differs by more than this fraction.
-_SAME = 1e-3
 # NumPy compares with a plain number several times faster than with an enum.
 _BEAT, _INCOMPLETE, _OK = Flag.BEAT.value, Flag.INCOMPLETE.value, Status.OK.value
 
@@ -50,23 +43,23 @@ def first_starts(population: Population, bcl: Floats) -> tuple[Starts, NDArray[n
     usable = (bcl > 0) & (bcl <= MAX_INTERVAL)
     status = np.where(usable, np.int8(Status.NO_ORBIT), np.int8(Status.INVALID))
     starts = Starts(np.full((n, len(population.model.states)), np.nan), np.ones(n), np.zeros(n, np.int64))
-    if (rows := usable.nonzero()[0]).size:
-        search = _approach if population.recovery is None else _search
-        search(population.take(rows), bcl[rows], rows, starts, status)
+    rows = usable.nonzero()[0]
+    if population.recovery is None:
+        starts.state[rows], status[rows] = eased(population.take(rows), bcl[rows], _APPROACH)
+        starts.simulated[rows] = len(_APPROACH)
+    elif rows.size:
+        _search(population.take(rows), bcl[rows], rows, starts, status)
     return starts, status
 
 
-def _approach(
-    members: Population, bcl: Floats, rows: NDArray[np.intp], starts: Starts, status: NDArray[np.int8]
-) -> None:
-    """For a model without a guess: pace ever faster, and start between the last two beats that followed."""
-    batch = members.run(np.minimum(bcl[:, None] * _APPROACH, MAX_INTERVAL))
+def eased(members: Population, bcl: Floats, ramp: Floats) -> tuple[Floats, NDArray[np.int8]]:
+    """The state between the last two beats that follow `ramp` times the BCL from rest, and a Status."""
+    batch = members.run(np.minimum(bcl[:, None] * ramp, MAX_INTERVAL))
     followed = np.cumprod(batch.flag[:, 1:] == _BEAT, axis=1).sum(axis=1)
     last = np.maximum(followed[:, None] + np.array([0, 1]), 1)
-    starts.state[rows] = batch.states[np.arange(len(rows))[:, None], last].mean(axis=1)
-    starts.simulated[rows] = len(_APPROACH)
-    lost = np.where(followed == len(_APPROACH) - 1, Status.NOT_CONVERGED, Status.NO_ORBIT)
-    status[rows] = np.where(batch.status == _OK, lost, batch.status)
+    lost = np.where(followed == len(ramp) - 1, Status.NOT_CONVERGED, Status.NO_ORBIT)
+    status = np.where(batch.status == _OK, lost, batch.status).astype(np.int8)
+    return batch.states[np.arange(len(bcl))[:, None], last].mean(axis=1), status
 
 
 def _search(
@@ -128,34 +121,3 @@ def _search(
             left = ~done
             members, known = members.take(left), known[:, left]
             bcl, rows, x, state, span = bcl[left], rows[left], x[left], state[left], span[left]
-
-
-def attracting_starts(population: Population, bcl: Floats, unstable: Floats) -> Iterator[Starts]:
-    """Further starts, for members whose first led to no orbit or to the `unstable` state (else NaN)."""
-    n, size = unstable.shape
-    if population.recovery is None:
-        return
-    every = np.arange(n).repeat(len(_SCAN))
-    members = population.take(every)
-    state = members.orbit_guess(bcl[every], np.tile(_SCAN, n))
-    simulated = np.zeros(n, np.int64)
-    least = [own.scale for own in population.model.states]
-    for hold in (2, _HOLD):
-        batch = members.run(bcl[every, None].repeat(hold, axis=1), state)
-        np.add.at(simulated, every, hold)
-        kept = (batch.flag == _BEAT).all(axis=1)
-        members, every, state = members.take(kept), every[kept], batch.states[kept, -1]
-    before = batch.states[kept, -2]
-    scale = np.maximum(np.abs(state), least)
-    motion = (np.abs(state - before) / scale).max(axis=1)
-    state = (state + before) / 2
-    known = unstable
-    for _ in range(_CANDIDATES):
-        other = ~((np.abs(state - known[every]) / scale).max(axis=1) < _SAME + motion)
-        every, state, scale, motion = every[other], state[other], scale[other], motion[other]
-        order = np.lexsort((motion, every))
-        owners, stillest = np.unique(every[order], return_index=True)
-        known = np.full((n, size), np.nan)
-        known[owners] = state[order[stillest]]
-        yield Starts(known, np.ones(n), simulated)
-        simulated = 0 * simulated
