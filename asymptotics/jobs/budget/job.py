@@ -82,7 +82,8 @@ def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = Non
     Result
         The table `budget` has each model's steady APD at each BCL, and `total` = ODE - paper, all in ms. That
         is the sum of `fast` (v takes time to rise and fall), `gate` (the paper reopens h from 0), `drift` (c
-        changes during a beat) and `mismatch` (what `paper_map` changes).
+        changes during a beat) and `mismatch` (what `paper_map` changes). `stable` says whether the ODE's
+        orbit is, and `paper_stable` and the like whether each map's is.
 
     Examples
     --------
@@ -96,22 +97,28 @@ def error_budget(cell: Cell, bcl: ArrayLike, *, paper_map: PaperMap | None = Non
     bcls = checked_bcls(bcl)
     cells = to_records(cell).repeat(len(bcls))
     budget = budget_of(cells, bcls)
-    paper = tested_apd(given, bcls)
+    tested = None if given is None else steady_orbits(given, bcls)
+    paper = np.full(len(bcls), np.nan) if tested is None else tested.apd
+    corrected = steady_orbits(CorrectedMap(cell), bcls)
     times = {
         "ode": budget.ode.apd,
         "paper": paper,
         "limit": budget.limit.apd,
-        "corrected": steady_apd(CorrectedMap(cell), bcls),
+        "corrected": corrected.apd,
         "total": budget.ode.apd - paper,
         "fast": budget.fast,
         "gate": budget.gate,
         "drift": budget.drift,
         "mismatch": budget.paper.apd - paper,
     }
-    status = status_names(budget.ode.status)
-    table = Table(
-        {"bcl": bcls, **times, "stable": budget.ode.stable, "status": status}, dict.fromkeys(times, "ms")
-    )
+    marks = {
+        "stable": budget.ode.stable,
+        "status": status_names(budget.ode.status),
+        "paper_stable": np.zeros(len(bcls), bool) if tested is None else tested.stable,
+        "limit_stable": budget.limit.stable,
+        "corrected_stable": corrected.stable,
+    }
+    table = Table({"bcl": bcls, **times, **marks}, dict.fromkeys(times, "ms"))
     return Result("budget", {"budget": table}, {**described(ODE(cell).precise(), given), "bcl": bcls})
 
 
@@ -143,9 +150,13 @@ def paper_orbits(cells: Records, bcl: Floats) -> Orbits:
     return orbits_of(TABLE_1, maps, np.where(faults == "", bcl, np.nan))
 
 
+def steady_orbits(model: Model, bcl: Floats) -> Orbits:
+    return find_orbits(Population(model).copies(len(bcl)), bcl)
+
+
 def steady_apd(model: Model, bcl: Floats) -> Floats:
     """The APD of one model's 1:1 orbit at each `bcl`, and NaN where it has none."""
-    return find_orbits(Population(model).copies(len(bcl)), bcl).apd
+    return steady_orbits(model, bcl).apd
 
 
 def tested_apd(paper_map: PaperMap | None, bcl: Floats) -> Floats:

@@ -20,6 +20,11 @@ ODE_ACCURACY, _MAP_ACCURACY = 1e-6, 1e-9
 _FOR_COEFFICIENT, _FOR_ORDER = 100, 10
 # A ladder is closing in on its prediction if it is this many times closer than one rung higher up.
 _CLOSING_IN = 2
+# Even a ladder that has not settled fails if it is this many tolerances from its prediction.
+_UNSETTLED_BY = 5
+# An error that is predicted to be too small to read must not be this many times the prediction, or the least
+# that can be read.
+_FAR_ABOVE = 10
 _TOO_SHORT = "the ladder ends before its coefficient has settled"
 TOO_SMALL = "the error is too small to measure"
 
@@ -76,12 +81,16 @@ def judge(ladder: str, shape: str, rungs: Rungs) -> Rate:
         return _judge_corrected(rungs)
     of_the_ode = ladder not in ("gate", "drift")
     power, needed = (FAST_ORDERS[shape], 3) if of_the_ode else (1.0, 2)
-    too_small = np.abs(rungs.factor) < _FOR_COEFFICIENT * (ODE_ACCURACY if of_the_ode else _MAP_ACCURACY)
+    least = _FOR_COEFFICIENT * (ODE_ACCURACY if of_the_ode else _MAP_ACCURACY)
+    too_small = np.abs(rungs.factor) < least
     # The cell itself need not be near any limit, and the joint ladder's coefficient changes with kappa.
     first = 2 if ladder == "joint" else 1
     used = first + np.flatnonzero(~too_small[first:])[-needed:]
     last = rungs.take(used)
     if excuse := _excuse(rungs, last, needed):
+        large = abs(rungs.error[-1]) > _FAR_ABOVE * max(abs(rungs.predicted[-1]), least)
+        if large and not rungs.excuse[-1] and excuse == TOO_SMALL:
+            return _unmeasured(power, Outcome.FAILED, _left(rungs))
         return _unmeasured(power, Outcome.NOT_APPLICABLE, excuse)
     if not np.isfinite(last.error + last.predicted).all():
         return _unmeasured(power, Outcome.FAILED, "no 1:1 orbit was found on a rung that should have one")
@@ -97,16 +106,21 @@ def _with_outcome(rate: Rate, higher: Rate, last: Rungs) -> Rate:
         return rate
     # A wrong map or a wrong prediction misses by as much or more on every lower rung.
     closing_in = (_misses(higher) > _CLOSING_IN * _misses(rate))[missed].all()
-    unsettled = abs(higher.coefficient - rate.coefficient) > COEFFICIENT_TOLERANCE * abs(rate.coefficient)
-    if closing_in or (unsettled and not missed[0]):
+    # Each term is at most half of the one before, so what is to come is less than the last step.
+    step, gap = (abs(rate.coefficient - own) for own in (higher.coefficient, rate.predicted_coefficient))
+    if (closing_in or (gap < step and not missed[0])) and (_misses(rate) <= _UNSETTLED_BY).all():
         return rate._replace(outcome=Outcome.NOT_APPLICABLE.value, note=_TOO_SHORT)
     if not missed[0]:
         note = (
             f"the coefficient is {rate.coefficient / rate.predicted_coefficient:.3f} times the predicted one"
         )
     else:
-        note = f"{last.error[-1]:+.3g} ms is left where {last.predicted[-1]:+.3g} ms is predicted"
+        note = _left(last)
     return rate._replace(outcome=Outcome.FAILED.value, note=note)
+
+
+def _left(rungs: Rungs) -> str:
+    return f"{rungs.error[-1]:+.3g} ms is left where {rungs.predicted[-1]:+.3g} ms is predicted"
 
 
 def local_order(delta: Floats, error: Floats) -> float:
@@ -158,20 +172,31 @@ def _judge_corrected(rungs: Rungs) -> Rate:
     if np.isnan(rungs.error[-1]):
         return _unmeasured(CORRECTED_ORDER, Outcome.FAILED, "no 1:1 orbit was found on the last rung")
     size = np.abs(rungs.error)
-    used = np.flatnonzero(size > _FOR_ORDER * ODE_ACCURACY)[-3:]
-    # Near a change of sign a rung's error is small by chance, so take the steeper of two slopes.
-    slopes = [local_order(rungs.delta[[i, used[-1]]], size[[i, used[-1]]]) for i in used[:-1]]
-    order = max(slopes, default=math.nan)
-    if slopes and order <= CORRECTED_ORDER and used[-1] + 1 < len(size):
-        # The next rung is too small to read, but it still bounds the order from below.
-        pair = used[-1] + np.arange(2)
-        order = max(order, local_order(rungs.delta[pair], size[pair] + np.array([-1, 1]) * ODE_ACCURACY))
-    if order > CORRECTED_ORDER:
-        return Rate(order, CORRECTED_ORDER, math.nan, math.nan, Outcome.PASSED.value, "")
-    if len(slopes) < 2:
+    readable = np.flatnonzero(size > _FOR_ORDER * ODE_ACCURACY)
+    if not readable.size:
         return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, TOO_SMALL)
-    note = f"the order is {order:.2f}, not above {CORRECTED_ORDER}"
-    return Rate(order, CORRECTED_ORDER, math.nan, math.nan, Outcome.FAILED.value, note)
+    # Only the last step shows a stall. It is the step onto the last rung that can be read, or the step off
+    # it, which bounds the order from below.
+    last = readable[-1]
+    order = local_order(rungs.delta[: last + 1], size[: last + 1]) if last else math.nan
+    if not order > CORRECTED_ORDER and last + 1 < len(size):
+        pair = last + np.arange(2)
+        order = np.fmax(order, local_order(rungs.delta[pair], size[pair] + np.array([-1, 1]) * ODE_ACCURACY))
+    outcome, note = Outcome.FAILED, f"the order is {order:.2f}, not above {CORRECTED_ORDER}"
+    if order > CORRECTED_ORDER:
+        outcome, note = Outcome.PASSED, ""
+    elif len(readable) < 3 and not (last + 1 == len(size) and np.isfinite(order)):
+        return _unmeasured(CORRECTED_ORDER, Outcome.NOT_APPLICABLE, TOO_SMALL)
+    elif _dips(rungs.take(slice(last - 2, last + 1))):
+        outcome, note = Outcome.MISSED, f"{note}, but the error changes its sign there"
+    return Rate(float(order), CORRECTED_ORDER, math.nan, math.nan, outcome.value, note)
+
+
+def _dips(three: Rungs) -> bool:
+    """Whether the middle rung may be small by chance, next to a change of sign. A level error is no dip."""
+    first, middle, last = three.error
+    steep = local_order(three.delta[::2], three.error[::2]) > CORRECTED_ORDER
+    return bool(steep and first * last < 0 and abs(last - middle) > abs(last) / 2)
 
 
 def _unmeasured(power: float, outcome: Outcome, note: str) -> Rate:

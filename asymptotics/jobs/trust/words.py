@@ -16,15 +16,15 @@ _MOST_RANGES = 4  # in one sentence
 class Answer(NamedTuple):
     """What was found for one map."""
 
+    name: str
     label: str
-    trusted: bool  # at any BCL
     where: str  # such as "BCL 312.4 to 10,000 ms"
     why: str  # what ends the ranges, or how near the map comes
     irregular: str
 
 
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def listed(items: list[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def label_of(result: Result, name: str) -> str:
@@ -71,7 +71,9 @@ def answers(result: Result) -> list[Answer]:
         trusted = bool(np.isfinite(ranges["shortest"]).any())
         where = f"BCL {_spans(ranges)} ms" if trusted else "nowhere"
         why = _ends(result, ranges) if trusted else _nearest(result, scan, ranges["below"][0])
-        found.append(Answer(label_of(result, row["model"]), trusted, where, why, _irregular(result, row)))
+        found.append(
+            Answer(row["model"], label_of(result, row["model"]), where, why, _irregular(result, row))
+        )
     return found
 
 

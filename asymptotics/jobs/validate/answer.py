@@ -1,12 +1,14 @@
-"""What a validation found, in the few lines that open both the terminal's output and the report."""
+"""How far off the maps are and why, in the few lines that the terminal and the report share."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asymptotics.jobs.budget.job import PARTS
 from asymptotics.jobs.ladders.job import LADDERS
 from asymptotics.jobs.ladders.orders import ORDER_TOLERANCE, Outcome
+from asymptotics.jobs.trust.words import listed
 from asymptotics.jobs.validate.checks import span
 from asymptotics.storage.results import Result
 from ionic.cell.parameters import SHAPES
@@ -29,41 +31,23 @@ class Point(NamedTuple):
     table: Table
 
 
-def failures(result: Result) -> Table:
-    return result["checks"].select(result["checks"]["outcome"] == Outcome.FAILED)
-
-
-def verdict(result: Result) -> str:
-    """One line on all the checks."""
-    outcomes = result["checks"]["outcome"].tolist()
-    passed, failed, missed, idle = map(
-        outcomes.count, (Outcome.PASSED, Outcome.FAILED, Outcome.MISSED, Outcome.NOT_APPLICABLE)
-    )
-    line = f"FAILED: {failed} of {passed + failed} checks." if failed else f"PASSED: {passed} checks."
-    if idle:
-        line += f" {idle} more {'does' if idle == 1 else 'do'} not apply to this cell."
-    if missed:
-        line += f" {missed} {'target' if missed == 1 else 'targets'} missed (see below)."
-    if np.isnan(result["budget"]["ode"]).all():
-        line += " But this cell's ODE has no steady beat to check."
-    return line
-
-
 def points(result: Result) -> list[Point]:
-    """The three questions that a validation answers."""
+    """The three questions that follow the trusted ranges. No answer rests on an unstable orbit of the ODE."""
     budget = result["budget"].select(np.isin(result["budget"]["bcl"], result.settings["bcl"]))
     distance = np.abs(np.log(budget["bcl"] / _USUAL_BCL))
-    row = np.lexsort((distance, np.isnan(budget["ode"]), np.isnan(budget["total"])))[0]
+    unstable = _unstable(budget)
+    row = np.lexsort((distance, unstable != "", np.isnan(budget["total"]), ~budget["stable"]))[0]
     headline = {name: values[row] for name, values in budget.items()}
     parts = [part for part in PARTS if part != "mismatch" or result.settings["map_is_given"]]
     errors = {f"ode - {name}": budget["ode"] - budget[name] for name in MAP_TITLES}
     shares = {name: budget[name] for name in parts} | {"ode - paper": budget["total"]}
-    far = _times({"bcl": budget["bcl"], "ode": budget["ode"], **errors}, {"stable": budget["stable"]})
+    marks = {"unstable orbits": unstable} if (unstable != "").any() else {}
+    far = _times({"bcl": budget["bcl"], "ode": budget["ode"], **errors}, marks)
     return [
         Point(
             "How far is the ODE from each map?", _how_far(headline, "paper" in result.settings["models"]), far
         ),
-        Point("Why?", _why(headline, parts), _times({"bcl": budget["bcl"], **shares}, {})),
+        Point("Why?", _why(headline, parts), _times({"bcl": budget["bcl"], **shares}, marks)),
         Point(
             "Does each error vanish at its predicted rate?",
             _whether(result["rates"]),
@@ -72,15 +56,31 @@ def points(result: Result) -> list[Point]:
     ]
 
 
+def _is_unstable(budget: Mapping[str, Any], name: str) -> Any:
+    """Whether a model has an orbit that is known to be unstable. Older files know that only of the ODE."""
+    stable = budget.get("stable" if name == "ode" else f"{name}_stable", True)
+    return np.isfinite(budget[name]) & np.logical_not(stable)
+
+
+def _unstable(budget: Table) -> np.ndarray:
+    names = np.array(["ode", *MAP_TITLES])
+    return np.array(
+        [", ".join(names[row]) for row in np.array([_is_unstable(budget, name) for name in names]).T]
+    )
+
+
 def _times(times: dict[str, np.ndarray], others: dict[str, np.ndarray]) -> Table:
     rounded = {name: np.round(values, 3) + 0.0 for name, values in times.items()}
     return Table(rounded | others, dict.fromkeys(times, "ms"))
 
 
 def _how_far(at: dict[str, float], has_a_map: bool) -> str:
-    if np.isnan(at["ode"]):
-        return "The ODE has no 1:1 orbit at any of these BCLs, so there is no steady beat to compare."
-    gaps = [f"{title} {_gap(at['ode'] - at[name])}" for name, title in MAP_TITLES.items()]
+    if not at["stable"]:
+        return "The ODE has no stable 1:1 orbit at any of these BCLs, so there is no steady beat to compare."
+    gaps = [
+        f"{title} {_gap(at['ode'] - at[name])}" + " (on an unstable orbit)" * bool(_is_unstable(at, name))
+        for name, title in MAP_TITLES.items()
+    ]
     if not has_a_map:
         gaps[0] = "the cell has no paper map (h_sldn is not below 1)"
     return f"At BCL {at['bcl']:g} ms the ODE's steady APD is {at['ode']:.2f} ms: {listed(gaps)}."
@@ -95,11 +95,14 @@ def _gap(error: float) -> str:
 
 
 def _why(at: dict[str, float], parts: list[str]) -> str:
-    if np.isnan([at[part] for part in parts]).any():
-        return "The error cannot be split into its causes, for the ODE and the maps share no 1:1 orbit here."
+    if not at["stable"] or np.isnan([at[part] for part in parts]).any():
+        return (
+            "The error cannot be split into its causes, for the ODE and the maps share no steady beat here."
+        )
     ranked = sorted(parts, key=lambda part: -abs(at[part]))
     causes = [f"{at[part]:+.2f} ms because {_CAUSES[part]} ({part})" for part in ranked]
-    return f"ODE - paper is {at['total']:+.2f} ms there: {'; '.join(causes)}."
+    mark = ", with an unstable orbit of a map" * any(_is_unstable(at, name) for name in ("paper", "limit"))
+    return f"ODE - paper is {at['total']:+.2f} ms there{mark}: {'; '.join(causes)}."
 
 
 def _whether(rates: Table) -> str:
@@ -109,6 +112,8 @@ def _whether(rates: Table) -> str:
         return f"No: {failed.rows} of {failed.rows + passed.rows} ladders fail ({names})."
     if not passed.rows:
         return "That is not known: no ladder applies to this cell at these BCLs."
+    if set(passed["ladder"]) <= {"gate", "drift"}:
+        return "That is not known for the ODE: only the ladders between the maps apply, and they pass."
     missed = int((rates["outcome"] == Outcome.MISSED).sum())
     answer = (
         f"Yes, on {f'{passed.rows} of the' if missed else 'all'} {passed.rows + missed} ladders that apply."
@@ -140,7 +145,3 @@ def _orders(rates: Table) -> Table:
                 }
             )
     return Table.from_rows(rows)
-
-
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -1,13 +1,16 @@
 """What a section of a validation is given, and what it hands back."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from enum import StrEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asymptotics.jobs.ladders.orders import Outcome
+from asymptotics.jobs.trust.within import DEFAULT_WITHIN
 from ionic.base.arrays import Floats
 from ionic.cell.parameters import Cell
+from ionic.core.schedule import Schedule
 from ionic.core.table import Table
 from mapping.maps.paper import PaperMap
 
@@ -19,21 +22,42 @@ class Subject(NamedTuple):
     paper_map: PaperMap | None  # the map under test; None if the cell has none and none was given
     map_is_given: bool
     bcl: Floats  # rising
+    within: str = DEFAULT_WITHIN
+    schedule: Schedule | None = None  # the irregular pacing, if it was given
+
+
+class About(StrEnum):
+    """What a check is counted with. The words are stored in files and never change."""
+
+    CELL = "cell"  # the one that is being validated
+    BUILT_IN = "built-in"  # a cell that is the same in every validation, so this checks the installation
+    TARGET = "target"  # not promised for any cell whatever, so it can be missed and is no check
 
 
 class Check(NamedTuple):
     check: str  # the claim, as a sentence
     outcome: Outcome
     detail: str  # what was measured, or why nothing was
+    about: About = About.CELL
 
     @classmethod
-    def that(cls, claim: str, holds: bool, detail: str, otherwise: Outcome = Outcome.FAILED) -> "Check":
-        return cls(claim, Outcome.PASSED if holds else otherwise, detail)
+    def that(cls, claim: str, holds: bool, detail: str) -> "Check":
+        return cls(claim, Outcome.PASSED if holds else Outcome.FAILED, detail)
+
+    def built_in(self) -> "Check":
+        """The built-in cells are chosen so that their checks apply, and so they have no excuse."""
+        outcome = Outcome.FAILED if self.outcome == Outcome.NOT_APPLICABLE else self.outcome
+        return self._replace(outcome=outcome, about=About.BUILT_IN)
+
+    def target(self) -> "Check":
+        outcome = Outcome.MISSED if self.outcome == Outcome.FAILED else self.outcome
+        return self._replace(outcome=outcome, about=About.TARGET)
 
 
 class Findings(NamedTuple):
     tables: Mapping[str, Table]
     checks: Sequence[Check]
+    settings: Mapping[str, Any] = {}
 
 
 def check_of_rates(claim: str, rates: Table) -> Check:

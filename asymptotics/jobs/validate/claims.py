@@ -1,6 +1,5 @@
 """The paper's quantitative statements, each put to one model. docs/protocols.md defines the measures."""
 
-import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -9,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from asymptotics.jobs.validate.trial import TOLERANCE, Finding, Trial, Verdict, judged, spread
-from asymptotics.theory.conversion import cell_to_map
 from ionic.base.arrays import Floats
-from ionic.base.errors import InputError
 from ionic.cell.ode import ODE
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.periodic.orbits import find_orbits
@@ -191,15 +188,15 @@ def _crossings(trial: Trial) -> Finding:
 
 @_claim("The response hardly depends on the form of phi")
 def _form(trial: Trial) -> Finding:
+    if not isinstance(trial.model, ODE):
+        return Finding.none("the map has no phi, so it cannot depend on it; only the ODE tests this")
+
     def apd(changes: dict[str, Any]) -> Floats:
-        cell = trial.cell.replace(**changes)
-        with contextlib.suppress(InputError):  # the map under test may belong to a cell that has none
-            model = ODE(cell) if isinstance(trial.model, ODE) else cell_to_map(cell)
-            return find_orbits(copies(model, len(trial.bcl)), trial.bcl).apd
-        return trial.bcl * math.nan
+        return find_orbits(copies(ODE(trial.cell.replace(**changes)), len(trial.bcl)), trial.bcl).apd
 
     others = [changes for changes in _OTHER_FORMS if trial.cell.replace(**changes) != trial.cell]
-    ratios = np.array([apd(changes) for changes in others]) / apd({})
+    # A form that loses the orbit has changed the response, and counts as an APD of 0.
+    ratios = np.nan_to_num([apd(changes) for changes in others]) / apd({})
     farthest = ratios[np.nan_to_num(np.abs(ratios - 1), nan=-1).argmax(axis=0), np.arange(len(trial.bcl))]
     return _agreement(trial.bcl, farthest, "APD with the other shape, or v_sldn 0.8 or 0.95, over its own")
 

@@ -9,10 +9,13 @@ import click
 
 from asymptotics.cli import options
 from asymptotics.cli.maps import map_option, read_map
+from asymptotics.cli.schedules import irregular_options
+from asymptotics.jobs.trust.option import within_option
 
 if TYPE_CHECKING:
     from asymptotics.models.setup import Setup
     from asymptotics.storage.results import Result
+    from ionic.core.schedule import Schedule
 
 log = logging.getLogger(__name__)
 _WIDTH = 100
@@ -27,6 +30,7 @@ _WIDTH = 100
     metavar="DIR",
     help="Where validation.h5, report.html and the figures go.",
 )
+@within_option()
 @options.setup_options
 @map_option
 @click.option(
@@ -35,24 +39,32 @@ _WIDTH = 100
     metavar="MS,MS,...",
     help="Where the ladders stand.  [default: 400,600,1000,2000, or longer if the cell needs it]",
 )
+@irregular_options
 @options.csv_option
 @options.overwrite_option
 def command(
-    out: Path, setup: "Setup", map_file: Path | None, bcl: list[float] | None, csv: bool, overwrite: bool
+    out: Path,
+    within: str,
+    setup: "Setup",
+    map_file: Path | None,
+    bcl: list[float] | None,
+    schedule: "Schedule | None",
+    csv: bool,
+    overwrite: bool,
 ) -> int:
-    """Measure how far the ODE is from each map and why, and write a report. Exit 1 if a check fails."""
+    """Say where each map can be trusted, how far off it is and why. Exit 1 unless the cell passes."""
     from asymptotics.cli import EXIT_FAILED
     from asymptotics.cli.output import format_csv
-    from asymptotics.jobs.validate.answer import failures
     from asymptotics.jobs.validate.job import validate
     from asymptotics.jobs.validate.report import REPORT_NAME, RESULT_NAME, require_folder, save_report
+    from asymptotics.jobs.validate.verdict import PASSED, failures, verdict
     from asymptotics.jobs.validate.warming import compiling_ahead
 
     cell = setup.cell()
     paper_map = read_map(map_file, cell) if map_file else None
     require_folder(out, overwrite)
     with compiling_ahead():
-        result = validate(cell, paper_map=paper_map, bcl=bcl)
+        result = validate(cell, paper_map=paper_map, bcl=bcl, within=within, schedule=schedule)
     log.info("Drawing the report")
     save_report(result, out, overwrite=overwrite)
     if csv:
@@ -60,15 +72,20 @@ def command(
     else:
         click.echo(_summary(result))
     log.info("\nWrote %s, with %s and the figures beside it", out / REPORT_NAME, RESULT_NAME)
-    return EXIT_FAILED if failures(result).rows else 0
+    return 0 if verdict(result).word == PASSED and not failures(result).rows else EXIT_FAILED
 
 
 def _summary(result: "Result") -> str:
     from asymptotics.cli.output import format_settings
     from asymptotics.jobs.ladders.orders import Outcome
-    from asymptotics.jobs.validate.answer import points, verdict
+    from asymptotics.jobs.trust import terminal
+    from asymptotics.jobs.validate.answer import points
+    from asymptotics.jobs.validate.verdict import verdict
 
-    parts = [verdict(result)]
+    parts = [
+        textwrap.fill(str(verdict(result)), _WIDTH),
+        *([terminal.answer(result)] if "ranges" in result else []),
+    ]
     for question, answer, table in points(result):
         parts += [f"{question}\n{textwrap.fill(answer, _WIDTH)}", textwrap.indent(table.format(), "  ")]
     checks = result["checks"]

@@ -1,6 +1,7 @@
 """Computing a validation: every section in turn, into one result."""
 
 import logging
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,13 +9,14 @@ from numpy.typing import ArrayLike
 from asymptotics.jobs.budget.job import finest_ode
 from asymptotics.jobs.ladders.job import usual_bcls
 from asymptotics.jobs.ladders.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
+from asymptotics.jobs.trust.within import DEFAULT_WITHIN, Within
 from asymptotics.jobs.validate.checks import Subject
 from asymptotics.jobs.validate.sections import sections_of
-from asymptotics.models.together import described
+from asymptotics.models.together import described, maps_beside
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import checked_map, default_cell
 from ionic.cell.parameters import Cell
-from ionic.core.schedule import checked_bcls
+from ionic.core.schedule import Schedule, checked_bcls
 from ionic.core.table import Table
 from mapping.maps.paper import PaperMap
 
@@ -22,9 +24,14 @@ log = logging.getLogger(__name__)
 
 
 def validate(
-    cell: Cell | None = None, *, paper_map: PaperMap | None = None, bcl: ArrayLike | None = None
+    cell: Cell | None = None,
+    *,
+    paper_map: PaperMap | None = None,
+    bcl: ArrayLike | None = None,
+    within: str | float = DEFAULT_WITHIN,
+    schedule: Schedule | None = None,
 ) -> Result:
-    """Measure how far a cell's ODE is from each map, and check the reasons.
+    """Find where each map can stand in for a cell's ODE, how far off it is elsewhere, and why.
 
     Parameters
     ----------
@@ -35,27 +42,36 @@ def validate(
     bcl : float or array_like, optional
         The BCLs at which the ladders stand, in ms. By default they are 400, 600, 1000 and 2000, or longer
         ones if the cell needs it.
+    within : str or float, default "5ms"
+        How close a map must be to be trusted: "5ms", "2%" of the ODE's APD, or a number of ms.
+    schedule : Schedule, optional
+        The irregular pacing, as in `trust`.
 
     Returns
     -------
     Result
         The first table, `checks`, has an `outcome` for each claim, and the validation has passed if none is
-        "failed". docs/validation.md lists the other tables. `save_report` makes a page of them.
+        "failed". The tables of `trust` follow, and docs/validation.md lists the rest. `save_report` makes a
+        page of them.
     """
+    closeness = str(Within.of(within))
     cell = default_cell() if cell is None else cell
     tested = checked_map(cell, paper_map)
     bcls = usual_bcls(cell) if bcl is None else np.unique(checked_bcls(bcl))
-    subject = Subject(cell, tested, paper_map is not None, bcls)
+    subject = Subject(cell, tested, paper_map is not None, bcls, closeness, schedule)
     sections = sections_of()
     tables: dict[str, Table] = {}
     checks = []
+    settings: dict[str, Any] = {}
     for number, (name, section) in enumerate(sections.items(), 1):
         log.info("[%d/%d] %s", number, len(sections), section.TITLE)
         findings = section.compute(subject)
         tables |= findings.tables
+        settings |= findings.settings
         checks += [{"section": name, **check._asdict()} for check in findings.checks]
-    settings = {
-        **described(finest_ode(cell), tested),
+    settings |= {
+        **described(finest_ode(cell), *maps_beside(cell, tested)),
+        "models": described(finest_ode(cell), tested)["models"],  # the other maps have the cell's parameters
         "map_is_given": subject.map_is_given,
         "bcl": bcls,
         "sections": list(sections),

@@ -9,8 +9,10 @@ from pathlib import Path
 import jinja2
 
 from asymptotics.drawing import draw, render
+from asymptotics.jobs.trust import words
 from asymptotics.jobs.validate import answer
 from asymptotics.jobs.validate.sections import sections_of
+from asymptotics.jobs.validate.verdict import verdict
 from asymptotics.storage.results import Result
 from ionic.base.errors import InputError
 from ionic.base.files import PathLike, move_into_place, require_writable, write_file
@@ -90,8 +92,8 @@ def _page(result: Result, images: Mapping[str, bytes]) -> str:
     encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
     environment.globals.update(result=result, images=encoded)
     return environment.get_template(REPORT_NAME).render(
-        verdict=answer.verdict(result),
-        failures=answer.failures(result),
+        verdict=verdict(result),
+        words=words,
         points=answer.points(result),
         sections=sections_of(result),
     )

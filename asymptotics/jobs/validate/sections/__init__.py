@@ -14,7 +14,7 @@ from asymptotics.storage.results import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NAMES = ("budget", "atlas", "ladders", "regimes", "beats", "corrected", "claims", "outlook")
+NAMES = ("trust", "budget", "atlas", "ladders", "regimes", "beats", "corrected", "claims", "outlook")
 
 
 class Section(Protocol):

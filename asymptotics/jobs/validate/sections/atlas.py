@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from asymptotics.jobs.budget.job import budget_of, orbits_of
 from asymptotics.jobs.ladders.job import fast_cells, fast_deltas
 from asymptotics.jobs.ladders.orders import Outcome
-from asymptotics.jobs.validate.answer import MAP_TITLES, listed
+from asymptotics.jobs.trust.words import listed
 from asymptotics.jobs.validate.checks import Check, Findings, Subject
-from asymptotics.jobs.validate.sections.atlas_figure import CAUSES, MAPS, atlas_figure, percent_error
+from asymptotics.jobs.validate.sections.atlas_figure import CAUSES, MAPS, atlas_figure
 from asymptotics.storage.results import Result
 from asymptotics.theory.corrected import CorrectedMap
 from ionic.base.arrays import Floats
@@ -33,7 +33,7 @@ def compute(subject: Subject) -> Findings:
     if cell.epsilon > 0 and math.isfinite(cell.beta):
         points += [("epsilon", bcl, 1.0, cell.epsilon * factor) for bcl in bcls for factor in _CHARGES]
     atlas = _survey(cell, *map(np.array, zip(*points, strict=True)))
-    return Findings({"atlas": atlas}, [_check_gain(atlas)])
+    return Findings({"atlas": atlas}, [_check_gain(atlas).target()])
 
 
 def finding(result: Result) -> str:
@@ -42,10 +42,7 @@ def finding(result: Result) -> str:
     own, stiffest = (plane.select(plane["delta"] == delta) for delta in (1, plane["delta"].min()))
     if not own["ode_stable"].any():
         return "The cell as given has no stable 1:1 orbit at any of these BCLs."
-    reaches = "; ".join(f"{title} is {_reach(own, name)}" for name, title in MAP_TITLES.items())
-    sentences = [
-        f"The cell as given has a stable 1:1 orbit {_runs(own, own['ode_stable'])}. There {reaches}."
-    ]
+    sentences = [f"On this grid the cell as given has a stable 1:1 orbit {_runs(own, own['ode_stable'])}."]
     for line in (own, stiffest) if stiffest["delta"][0] < 1 else (own,):
         if leaders := _leaders(line):
             sentences.append(f"At delta = {line['delta'][0]:.2g} {listed(leaders)}.")
@@ -87,19 +84,7 @@ def _check_gain(atlas: Table) -> Check:
     limit, corrected = (np.abs(shared["ode"] - shared[name]) for name in MAPS[1:])
     nearer = corrected < np.maximum(limit, _SOLVER_ERROR)
     detail = f"at {nearer.sum()} of the {shared.rows} points where all three have a stable 1:1 orbit"
-    return Check.that(claim, nearer.all(), detail, Outcome.MISSED)
-
-
-def _reach(line: Table, name: str) -> str:
-    """Where on a `line` of rising BCL the map is within 1 % and 5 %."""
-    if not line[f"{name}_stable"].any():
-        return "never stable"
-    close, near = (percent_error(line, name) <= level for level in (1, 5))
-    if not near.any():
-        return "nowhere within 5 %"
-    if (close == near).all():
-        return f"within 1 % {_where(line, close)}"
-    return f"within 5 % {_where(line, near)}, and within 1 % {_where(line, close)}"
+    return Check.that(claim, nearer.all(), detail)
 
 
 def _leaders(line: Table) -> list[str]:
@@ -109,8 +94,6 @@ def _leaders(line: Table) -> list[str]:
 
 
 def _where(line: Table, holds: NDArray[np.bool_]) -> str:
-    if not holds.any():
-        return "nowhere"
     return "throughout" if (holds == line["ode_stable"]).all() else _runs(line, holds)
 
 

@@ -14,6 +14,7 @@ from asymptotics.storage.results import Result
 from asymptotics.theory import predictions
 from asymptotics.theory.limit import LimitMap
 from ionic.base.errors import RestitutionError
+from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
 from ionic.core.beats import BeatTable
 from ionic.core.parameters import to_records
@@ -36,10 +37,13 @@ FIGURES = {"beats": _figure}
 
 def compute(subject: Subject) -> Findings:
     cell, schedule = subject.cell, _schedule(subject.bcl[len(subject.bcl) // 2])
+    outcome = Outcome.NOT_APPLICABLE
     try:
+        ODE(cell).pace(schedule)
+        outcome = Outcome.FAILED  # from here on, what stops is a map
         compared = compare(cell, schedule, maps=maps_beside(cell, subject.paper_map))
     except RestitutionError as error:
-        return Findings({}, [Check(_CLAIM, Outcome.NOT_APPLICABLE, str(error))])
+        return Findings({}, [Check(_CLAIM, outcome, str(error))])
     tables = {name: compared[name] for name in ("beats", "summary", "disagreements")}
     rungs = _one_step_ladder(cell, compared.beats("limit"))
     if rungs is None:

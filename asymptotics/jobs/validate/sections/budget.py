@@ -29,7 +29,11 @@ def compute(subject: Subject) -> Findings:
 
 def _check_solver(subject: Subject, budget: Table) -> Check:
     claim = "The differences are not the solver's"
-    change = np.abs(steady_apd(finest_ode(subject.cell), budget["bcl"]) - budget["ode"])
+    finest = steady_apd(finest_ode(subject.cell), budget["bcl"])
+    if (lost := budget["stable"] & np.isnan(finest)).any():
+        detail = f"a tighter tolerance loses the stable orbit at BCL {budget['bcl'][lost][0]:g} ms"
+        return Check(claim, Outcome.FAILED, detail)
+    change = np.abs(finest - budget["ode"])
     if np.isnan(change).all():
         return Check(claim, Outcome.NOT_APPLICABLE, "the ODE has no 1:1 orbit at these BCLs")
     worst = np.nanmax(change)

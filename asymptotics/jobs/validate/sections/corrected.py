@@ -1,4 +1,4 @@
-"""The corrected map's targets: its accuracy at tau_out = 3 ms, and its cost against the ODE's."""
+"""The corrected map's accuracy at tau_out = 3 ms, and its cost, which is reported and checks nothing."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ TITLE = "The corrected map"
 FIGURES = {"accuracy": accuracy_figure}
 _BCLS = np.array([400.0, 450, 500, 600, 700, 800, 900, 1000, 1200, 1500, 2000, 3000, 5000])
 _BOUND = 0.5  # ms
-_LEAST_SAVING, _TIMED_BCL = 10, 1000.0
+_TIMED_BCL = 1000.0
 _GIVEN = "this cell"
 
 
@@ -34,9 +34,12 @@ def compute(subject: Subject) -> Findings:
             cells[name] = cell
     parts = {name: _accuracy(name, cell) for name, cell in cells.items()}
     accuracy = stacked(list(parts.values()))
-    cost = _cost()
-    checks = [_check_accuracy(name, part) for name, part in parts.items()]
-    return Findings({"accuracy": accuracy, "cost": cost}, [*checks, _check_cost(cost)])
+    # The bound is in ms, so it cannot be promised for a cell with any time constants whatever.
+    checks = [
+        (Check.target if name == _GIVEN else Check.built_in)(_check_accuracy(name, part))
+        for name, part in parts.items()
+    ]
+    return Findings({"accuracy": accuracy, "cost": _cost()}, checks)
 
 
 def _accuracy(name: str, cell: Cell) -> Table:
@@ -55,7 +58,7 @@ def _accuracy(name: str, cell: Cell) -> Table:
 
 
 def _check_accuracy(name: str, accuracy: Table) -> Check:
-    claim = f"The corrected map is within {_BOUND} ms from BCL {_BCLS[0]:g} up ({name})"
+    claim = f"At tau_out = 3 the corrected 1:1 orbit is within {_BOUND} ms from BCL {_BCLS[0]:g} up ({name})"
     if not accuracy.rows:
         return Check(claim, Outcome.NOT_APPLICABLE, "the ODE has no stable 1:1 orbit at these BCLs")
     size, bcl = np.abs(accuracy["error"]), accuracy["bcl"]
@@ -63,20 +66,10 @@ def _check_accuracy(name: str, accuracy: Table) -> Check:
         detail = f"the map has no 1:1 orbit at BCL {bcl[np.isnan(size)][0]:g} ms"
     else:
         detail = f"at worst {size.max():.2g} ms, at BCL {bcl[size.argmax()]:g} ms"
-    # The bound is in ms, so it cannot be promised for a cell with any time constants whatever.
-    otherwise = Outcome.MISSED if name == _GIVEN else Outcome.FAILED
-    return Check.that(claim, size.max() <= _BOUND, detail, otherwise)
+    return Check.that(claim, size.max() <= _BOUND, detail)
 
 
 def _cost() -> Table:
     models = ODE(default_cell()), CorrectedMap(default_cell())
     rows = [{"model": model.name, "beat": cost_of_one(model, _TIMED_BCL)} for model in models]
     return Table.from_rows(rows, {"beat": "µs"})
-
-
-def _check_cost(cost: Table) -> Check:
-    ode, corrected = cost["beat"]
-    saving = np.floor(10 * ode / corrected) / 10  # rounded down, so that a miss never reads as the bound
-    detail = f"{saving:.1f} times: {corrected:.2g} against {ode:.3g} microseconds a beat, on this machine"
-    claim = f"The corrected map is at least {_LEAST_SAVING} times cheaper than the ODE (Table 1)"
-    return Check.that(claim, ode >= _LEAST_SAVING * corrected, detail, Outcome.MISSED)

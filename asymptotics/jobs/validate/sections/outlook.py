@@ -35,7 +35,7 @@ def compute(subject: Subject) -> Findings:
     tables = {"pumping": pumping, "alternans": scan, "onsets": onsets(models, scan)}
     with contextlib.suppress(SimulationError):  # the figure then says that there is no second beat
         tables["di_bounds"] = di_bounds(_bounded(subject), _CONCENTRATIONS, subject.cell.tau_open)
-    return Findings(tables, [_check_pumping(pumping), _check_onsets(tables["onsets"])])
+    return Findings(tables, [_check_pumping(pumping).built_in(), _check_onsets(tables["onsets"]).built_in()])
 
 
 def _bounded(subject: Subject) -> dict[str, Model]:

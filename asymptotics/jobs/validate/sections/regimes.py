@@ -34,6 +34,7 @@ class Regime(NamedTuple):
     description: str
     cell: Cell
     bcl: float
+    rhythm: str = "1:1"  # the ODE's
     from_rest: bool = False
 
 
@@ -43,9 +44,9 @@ REGIMES = (
         "strong memory", "beta = 0.1, epsilon = 0.1", default_cell().replace(beta=0.1, epsilon=0.1), 1000.0
     ),
     Regime("two currents", "Mitchell-Schaeffer", MITCHELL_SCHAEFFER, 500.0),
-    Regime("alternans of the ODE", "tau_fclose = 200, tau_open = 50", _STEEP, 1110.0),
-    Regime("alternans of the limit", "tau_fclose = 200, tau_open = 50", _STEEP, 1050.0),
-    Regime("2:1 block", "Table 1, from rest", default_cell(), 400.0, from_rest=True),
+    Regime("alternans of the ODE", "tau_fclose = 200, tau_open = 50", _STEEP, 1110.0, "2:2"),
+    Regime("alternans of the limit", "tau_fclose = 200, tau_open = 50", _STEEP, 1050.0, "2:1"),
+    Regime("2:1 block", "Table 1, from rest", default_cell(), 400.0, "2:1", from_rest=True),
 )
 
 
@@ -76,8 +77,8 @@ def compute(subject: Subject) -> Findings:
         errors = np.array([rung.distance(cycles["limit"]) for rung in rungs])
         rates = ladders(regime.cell, [regime.bcl, _SLOW_BCL])["rates"]
         checks += [
-            check_of_rates(f"Every error vanishes as predicted ({regime.name})", rates),
-            _check_rhythms(regime, cycles, rungs[-1], local_order(deltas, errors)),
+            check_of_rates(f"Every error vanishes as predicted ({regime.name})", rates).built_in(),
+            _check_rhythms(regime, cycles, rungs[-1], local_order(deltas, errors)).built_in(),
         ]
 
         place = {"regime": regime.name}
@@ -119,4 +120,5 @@ def _check_rhythms(regime: Regime, cycles: dict[str, _Cycle], stiffest: _Cycle, 
         f"closing in at order {order:.3f}"
     )
     claim = f"The ODE has the corrected map's rhythm, and tends to the limit map's ({regime.name})"
-    return Check.that(claim, ode == corrected and converges, detail)
+    # Two runs that both failed, or never settled, have the same name too.
+    return Check.that(claim, ode == corrected == regime.rhythm and converges, detail)

@@ -180,10 +180,29 @@ def test_the_judge_reads_order_and_coefficient_through_lower_terms():
         ("gate", "tent", 0 * DELTAS, DELTAS),
         ("corrected", "tent", 0.3 * DELTAS, np.full(5, np.nan)),
         ("corrected", "tent", np.full(5, 0.01), np.full(5, np.nan)),
+        # Errors that stall, with or without a change of sign, or that come back.
+        ("corrected", "tent", np.array([3, 0.3, 0.03, 1e-4, 1e-4]), np.full(5, np.nan)),
+        ("corrected", "tent", np.array([30, 3, 0.3, -1e-4, -1e-4]), np.full(5, np.nan)),
+        ("corrected", "tent", np.array([3, 3, 1e-7, 1e-7, 1e-4]), np.full(5, np.nan)),
+        ("corrected", "tent", np.array([0, 0, 0, 1e-4, 1e-4]), np.full(5, np.nan)),
+        # Coefficients that have not settled: far off, moving away, and closing in from very far.
+        ("gate", "tent", DELTAS * [1, 1, 45, 48, 50], DELTAS),
+        ("gate", "tent", DELTAS * [1, 1, 1, 1.1, 1.2], DELTAS),
+        ("gate", "tent", DELTAS * [1, 1, 900, 90, 30], DELTAS),
+        # An error that should have been too small to measure.
+        ("gate", "tent", np.full(5, 11.0), 1e-9 * DELTAS),
+        ("fast", "parabola", np.full(5, 0.1), 1e-6 * DELTAS ** (2 / 3)),
     ],
 )
 def test_the_judge_fails_what_is_not_as_predicted(ladder, shape, error, factor):
     assert judge(ladder, shape, Rungs.of(DELTAS, error, factor)).outcome == "failed"
+
+
+def test_the_judge_neither_passes_nor_fails_what_it_cannot_tell():
+    settling = Rungs.of(DELTAS, DELTAS * (1 + 0.7 * DELTAS ** (1 / 3)), DELTAS)
+    assert judge("gate", "tent", settling).outcome == "not applicable"
+    dipping = DELTAS ** (4 / 3) * (300 - 2990 * DELTAS ** (1 / 3))
+    assert judge("corrected", "tent", Rungs.of(DELTAS, dipping, DELTAS * np.nan)).outcome == "missed"
 
 
 @pytest.mark.parametrize("job", [ladders, error_budget])
@@ -198,7 +217,7 @@ def test_results_are_stored_and_drawn(job, tmp_path):
 
 
 @pytest.mark.parametrize("job", [ladders, error_budget])
-@pytest.mark.parametrize("bcl", [[], -1, np.nan, "1000", [[400, 600]], 1e12, [1000] * 1001])
+@pytest.mark.parametrize("bcl", [[], -1, np.nan, "1000", [[400, 600]], 1e12, [1000] * 10_001])
 def test_bad_bcls_are_refused(job, bcl):
     with pytest.raises(InputError):
         job(CELL, bcl)

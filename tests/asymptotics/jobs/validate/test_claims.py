@@ -53,7 +53,7 @@ def answers():
         ("1/B", "in part", "fails"),
         ("100 ms", "holds", "holds"),
         ("twice", "fails", "fails"),
-        ("form of phi", "holds", "in part"),
+        ("form of phi", "does not apply", "in part"),
     ],
 )
 def test_the_verdicts_on_table_1(usual, words, paper, ode):

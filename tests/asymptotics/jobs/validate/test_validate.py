@@ -13,11 +13,15 @@ import pytest
 from asymptotics import CorrectedMap, LimitMap, default_cell, load, save_report, validate
 from asymptotics.cli import main
 from asymptotics.jobs.validate import report, sections, warming
-from asymptotics.jobs.validate.answer import failures, points, verdict
+from asymptotics.jobs.validate.answer import points
+from asymptotics.jobs.validate.verdict import failures, verdict
 from ionic import ODE, InputError
 from mapping.maps.paper import TABLE_1
+from tests import ROOT
 
 FIGURES = {
+    "trust.png",
+    "trust_column.png",
     "budget.png",
     "ladders.png",
     "beats.png",
@@ -58,16 +62,18 @@ def no_figures(monkeypatch):
 
 def test_table_1_passes_and_every_check_applies(stored):
     checks = stored["checks"]
-    others = checks.select(checks["outcome"] != "passed")
-    assert all("cheaper" in claim for claim in others["check"])
-    assert set(others["outcome"]) <= {"missed"}
+    assert set(checks["outcome"]) == {"passed"}
+    assert not any("cheaper" in claim for claim in checks["check"])
+    assert set(checks["section"][checks["about"] == "built-in"]) == {"regimes", "corrected", "outlook"}
+    assert f"PASSED: {(checks['about'] == 'cell').sum()} checks of this cell" in str(verdict(stored))
     assert list(dict.fromkeys(checks["section"])) == [name for name in sections.NAMES if name != "claims"]
 
 
 def test_terminal_and_report_open_with_the_answer(folder, printed):
     page = (folder / "report.html").read_text(encoding="utf-8")
-    for text in printed, page[page.index("<body>") : page.index("<section")]:
-        words = ["PASSED", "How far", "629.93", "42.18", "Why?", "leave the plateau", "predicted rate", "Yes"]
+    for text in printed, re.sub('base64,[^"]*', "", page[page.index("<body>") : page.index("<section")]):
+        words = ["PASSED", "within 5 ms of the ODE", "nowhere", "RMS", "How far", "629.93", "42.18", "Why?"]
+        words += ["leave the plateau", "predicted rate", "Yes"]
         places = [text.index(word) for word in words]
         assert places == sorted(places)
 
@@ -143,13 +149,6 @@ def test_a_corrected_map_without_its_corrections_fails(monkeypatch):
     assert set(failures(validate(bcl=1000))["section"]) == {"ladders", "regimes", "corrected"}
 
 
-def test_a_slow_corrected_map_fails_nothing(monkeypatch):
-    monkeypatch.setattr(sections, "NAMES", ("corrected",))
-    monkeypatch.setattr("asymptotics.jobs.validate.sections.corrected.cost_of_one", lambda model, bcl: 1.0)
-    checks = validate()["checks"]
-    assert ("cheaper" in checks["check"][-1], checks["outcome"][-1]) == (True, "missed")
-
-
 @pytest.mark.parametrize(
     "change",
     [
@@ -172,13 +171,37 @@ def test_an_unusual_cell_fails_nothing(change, own_cell_only, no_figures, tmp_pa
     assert "nan" not in (tmp_path / "report.html").read_text(encoding="utf-8").lower()
 
 
-def test_a_cell_that_never_fires_is_said_to_be_unchecked(own_cell_only, tmp_path):
-    result = validate(default_cell().replace(tau_in=3))
-    assert set(result["checks"]["outcome"]) == {"not applicable"}
-    assert "no steady beat" in verdict(result)
+@pytest.fixture
+def with_the_answer(monkeypatch):
+    monkeypatch.setattr(sections, "NAMES", ("trust", "budget", "ladders"))
+
+
+def test_a_cell_that_never_fires_is_not_validated(cli, with_the_answer, tmp_path):
+    run = cli("validate", "--set", "v_stim=0")
+    assert (run.code, run.out.startswith("NOT VALIDATED"), "PASSED" in run.out) == (1, True, False)
+    result = load("validation/validation.h5")
+    assert failures(result)["section"].tolist() == ["trust"]
     assert "not known" in points(result)[2].answer
-    save_report(result, tmp_path)
-    assert (tmp_path / "ladders.png").exists()
+    assert (tmp_path / "validation" / "ladders.png").exists()
+
+
+def test_no_headline_comes_from_an_unstable_orbit(cli, with_the_answer, no_figures):
+    run = cli("validate", "--set", "delta=15", "--within", "2%", "--random", "2000,3000", "--beats", "5")
+    result = load("validation/validation.h5")
+    assert (run.code, verdict(result).word) == (1, "NOT VALIDATED")
+    assert "It has one from" in verdict(result).cell
+    far, why, _ = points(result)
+    assert not re.search(r"\d\.\d", far.answer + why.answer)
+    assert any("ode" in own for own in far.table["unstable orbits"])
+    assert "within 2 %" in run.out
+    assert "5 intervals" in run.out
+
+
+def test_a_released_validation_gives_a_report(tmp_path, no_figures):
+    save_report(load(ROOT / "tests" / "stored" / "1" / "kinds" / "validation.h5"), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "PASSED: 12 checks of this cell" in page
+    assert "20 checks of built-in cells" in page
 
 
 @pytest.mark.parametrize("name", ["validation.h5", "report.html", "ladders.png"])
