@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.timing import cpu_seconds
 from ionic import extract_beats, read_recording
-from tests.recordings import Recording, recording
+from tests.recordings import Recording, quiescent, recording, spontaneous
 
 PERCENT = 80
 SEEDS = 10
@@ -23,11 +23,19 @@ KINDS = {
     "spike and dome": {"noise": 0.005, "shape": "notch"},
     "5 Hz": {"noise": 0.01, "bcl": 200.0, "length": 150.0},
     "optical, 10 % noise": {"noise": 0.1, "shape": "optical", "dt": 2.0, "bleach": 0.3},
+    "fading baseline": {"noise": 0.02, "shape": "triangle", "fade": 0.3},
+    "mouse spike": {"noise": 0.003, "shape": "mouse spike", "bcl": 200.0, "length": 60.0, "dt": 0.1},
+    "atrial spike": {"noise": 0.003, "shape": "atrial spike", "dt": 0.2},
+    "stimuli that fail": {"noise": 0.005, "bump": 0.48},
+    "spontaneous": {"make": spontaneous, "noise": 0.005},
+    "quiescent": {"make": lambda seed, percent: quiescent(seed)},
 }
 
 
-def ours(made: Recording) -> np.ndarray:
-    return extract_beats(made.time, made.v, percent=PERCENT).apd
+def ours(made: Recording, onset: str = "level") -> np.ndarray:
+    """A spontaneous cell is given in mV and measured from its steepest rise; the others need no options."""
+    v = made.v if onset == "level" else 85 * made.v - 60
+    return extract_beats(made.time, v, percent=PERCENT, onset=onset).apd
 
 
 def peer(made: Recording, filtered: bool = False) -> np.ndarray:
@@ -42,13 +50,14 @@ def peer(made: Recording, filtered: bool = False) -> np.ndarray:
 
 def accuracy(method: Callable[[Recording], np.ndarray], traits: dict) -> str:
     """How many recordings get the right number of beats, and the median error of their APDs."""
-    errors = []
+    errors, traits = [], dict(traits)
+    make = traits.pop("make", recording)
     for seed in range(SEEDS):
-        made = recording(seed, percent=PERCENT, **traits)
-        apd = method(made)
+        made = make(seed, percent=PERCENT, **traits)
+        apd = ours(made, "steepest") if method is ours and make is spontaneous else method(made)
         if len(apd) == len(made.apd):
             errors.append(np.abs(apd - made.apd))
-    return f"{len(errors):2}/{SEEDS} " + (f"{np.median(errors):7.2f} ms" if errors else " " * 10)
+    return f"{len(errors):2}/{SEEDS} " + (f"{np.median(errors):7.2f} ms" if np.size(errors) else " " * 10)
 
 
 def main() -> None:

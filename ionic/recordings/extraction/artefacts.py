@@ -59,7 +59,7 @@ def _cut_spikes(v: Floats, sign: float, limits: _Limits) -> int:
         drop = sign * (v[i] - v[i + lag]) - noise
         if drop > fall * amplitude:
             top = i
-            for j in range(max(i - reach, 0), i):
+            for j in range(max(i - reach, 0), i + lag):
                 if sign * v[j] > sign * v[top]:
                     top = j
             base = max(_lowest(v, sign, top - reach, top), _lowest(v, sign, top, top + reach))
@@ -78,8 +78,9 @@ def _cut_spikes(v: Floats, sign: float, limits: _Limits) -> int:
 @inlined
 def _starts_a_beat(v: Floats, top: int, limits: _Limits) -> bool:
     """Whether the trace stays up after the spike at `top`, with no upstroke of its own."""
-    first, last = max(top - limits.reach, 0), min(top + limits.reach, len(v) - 1)
-    before, lowest, rebound = v[first], v[top], 0.0
+    # A stimulus may have raised the voltage some time before the upstroke.
+    before = min(v[max(top - limits.reach, 0)], v[max(top - 3 * limits.reach, 0)])
+    last, lowest, rebound = min(top + limits.reach, len(v) - 1), v[top], 0.0
     for i in range(top, last + 1):
         lowest = min(lowest, v[i])
         rebound = max(rebound, v[i] - lowest)

@@ -76,7 +76,7 @@ def baseline(time: Floats, v: Floats, beats: Records, gaps: Floats, only_steady:
     # From one rest to the next but one, for rests alternate where beats do.
     apart = 2 if len(rest) > _SLOPES else 1
     slopes = (rest[apart:] - rest[:-apart]) / (when[apart:] - when[:-apart])
-    agreed = ndimage.median_filter(slopes, min(_SLOPES, len(slopes) | 1), mode="reflect")
+    agreed = _running_median(slopes)
     if only_steady:
         effect = np.abs(agreed) * ((widths(time, beats) + _REST_WINDOW) / heights(v, beats))[apart:]
         scatter = np.abs(slopes[apart:] - slopes[:-apart])
@@ -84,10 +84,24 @@ def baseline(time: Floats, v: Floats, beats: Records, gaps: Floats, only_steady:
             np.median(scatter) > _STEADY * np.median(np.abs(agreed))
         ):
             return None
-    knots = np.r_[min(time[0], when[0]), when, time[-1]]
-    slope = np.interp((knots[1:] + knots[:-1]) / 2, (when[apart:] + when[:-apart]) / 2, agreed)
-    drift = np.r_[0, np.cumsum(slope * np.diff(knots))]
+    middles = (when[apart:] + when[:-apart]) / 2
+    if len(middles) > _SLOPES:  # bleaching is fastest at first, so the slope's own trend goes on to the ends
+        middles = np.r_[3 * middles[0] - 2 * middles[1], middles, 3 * middles[-1] - 2 * middles[-2]]
+        agreed = np.r_[2 * agreed[0] - agreed[2], agreed, 2 * agreed[-1] - agreed[-3]]
+    quarters = np.interp(np.arange(4 * len(when) - 3) / 4, np.arange(len(when)), when)
+    knots = np.r_[min(time[0], when[0]), quarters, np.linspace(when[-1], time[-1], 5)[1:]]
+    drift = np.r_[0, np.cumsum(np.interp((knots[1:] + knots[:-1]) / 2, middles, agreed) * np.diff(knots))]
     return np.interp(time, knots, drift - drift[1])
+
+
+def _running_median(slopes: Floats) -> Floats:
+    """It leaves a steady trend as it is. At either end, Tukey's rule holds a value to that trend."""
+    if len(slopes) <= _SLOPES:
+        return np.full(len(slopes), np.median(slopes))
+    agreed = ndimage.median_filter(slopes, _SLOPES, mode="nearest")
+    for end, near, far in ((1, 2, 3), (0, 1, 2), (-2, -3, -4), (-1, -2, -3)):
+        agreed[end] = np.median([slopes[end], agreed[near], 3 * agreed[near] - 2 * agreed[far]])
+    return agreed
 
 
 def trend(time: Floats, v: Floats) -> Floats:

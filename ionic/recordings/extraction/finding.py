@@ -54,7 +54,7 @@ def find_beats(recording: Recording, method: Method) -> Found:
     time, raw, holes = usable_samples(recording.time, recording.voltage, method.window)
     scales = survey(time, raw)
     found = Found(time, raw, raw, scales, *find_gaps(time, holes, scales, recording.sweeps, recording.breaks))
-    cell = _counts_as_the_cell(recording, method, scales)
+    cell = _counts_as_the_cell(recording, method)
     size = selection.millivolts(scales, recording.unit)
     membrane = bool(size or (not recording.unit and selection.looks_like_millivolts(scales)))
     if method.drift == "on" and not scales.amplitude and len(time) >= _FEWEST_FOR_A_TREND:
@@ -76,9 +76,9 @@ def find_beats(recording: Recording, method: Method) -> Found:
     return found
 
 
-def _counts_as_the_cell(recording: Recording, method: Method, scales: Survey) -> bool:
+def _counts_as_the_cell(recording: Recording, method: Method) -> bool:
     """On request, or if the solver's own definition can be meant in a file that it wrote."""
-    if method.scale != "auto" or not recording.from_cell or scales.noise:
+    if method.scale != "auto" or not recording.from_cell:
         return method.scale == "cell"
     if method.threshold is None:
         return recording.stimuli is not None

@@ -51,15 +51,17 @@ def survey(time: Floats, v: Floats) -> Survey:
     outline, outline_step = _outline(rows, spacing)
     noise = noise_of(rows, round(NOISE_LAG / spacing))
     amplitude = _amplitude(rows, outline, outline_step, noise)
-    levels, spiky = _levels(rows), _height(rows, noise) > _SPIKY * max(amplitude, np.ptp(outline) / 2)
+    levels, height = _levels(rows), _height(rows, noise)
+    spiky = bool(height > _SPIKY * max(amplitude, _height(outline, noise) / _MOST_DRIFT))
+    faint = _NOISE_FREE * (amplitude or height * spiky)
     if not even:
         return Survey(step, even, False, amplitude, False, levels, spiky)
-    if noise_of(rows, 1) <= _NOISE_FREE * amplitude:
+    if noise_of(rows, 1) <= faint:
         # Noise under a digitiser's step shows only as flicker.
         changes = np.abs(np.diff(rows))
         noise = float(changes[changes > 0].min()) / 3 if _is_restless(rows) else 0.0
     inverted = _points_down(outline, outline_step, noise)
-    noise = noise if noise > _NOISE_FREE * amplitude else 0.0
+    noise = noise if noise > faint else 0.0
     return Survey(step, even, False, amplitude, inverted, levels, spiky, noise)
 
 

@@ -59,6 +59,8 @@ def _labchart(path: Path, variables: Variables) -> Sheet:
         np.reshape(variables.get(name, np.full(size, defaults.get(name))), (-1, blocks)).T.astype(float)
         for name in ("datastart", "dataend", "samplerate", *defaults)
     )
+    if len(units) == 1 < unit.max():  # a column of single letters is read as one word
+        units = list(units[0])
     dates = np.ravel(variables.get("blocktimes", np.full(blocks, math.nan)))
     parts, starts = [], []
     for block in np.flatnonzero((first > 0).any(axis=1)):  # an empty channel starts at -1

@@ -32,6 +32,9 @@ def time_column(sheet: Sheet, taken: list[Column | None]) -> Column | None:
         lambda c: c.name.startswith("time_"),
     ]
     candidates = [column for column in numeric if any(sign(column) for sign in signs)]
+    candidates = [
+        c for c in candidates if len(c.values) < 2 or (c.values != c.values[0]).any()
+    ]  # not "phys.T"
     if len(candidates) > 1:
         candidates = _narrowed(candidates, lambda c: _rises(c.values), *signs)
         # HEKA gives each channel its own copy.
@@ -41,7 +44,7 @@ def time_column(sheet: Sheet, taken: list[Column | None]) -> Column | None:
         candidates = [c for c in numeric if not _COUNTER.fullmatch(c.name) and _rises(c.values)]
     if candidates:
         return _only(sheet, candidates, "time", "`time_column`")
-    return next((column for column in others if _TIME.fullmatch(column.name)), None)  # it holds text
+    return next((column for column in others if _TIME.fullmatch(column.name)), None)  # it is refused later
 
 
 def voltage_column(sheet: Sheet, taken: list[Column | None]) -> Column:
@@ -74,12 +77,12 @@ def is_current(column: Column) -> bool:
 
 
 def counts_frames(clock: Column) -> bool:
-    """Whether a column that only rises is 1, 2, 3 and so on. Without a heading, 0, 1, 2 is more often ms."""
+    """Whether a column that only rises is 1, 2, 3 and so on. Without a name, 0, 1, 2 is more often ms."""
     if clock.unit or not clock.numeric or _TIME.fullmatch(clock.name) or clock.name.startswith("time"):
         return False
     first, steps = clock.values[0], np.diff(clock.values)
     whole = first % 1 == 0 and len(steps) >= _FEWEST_FRAMES and (steps == 1).all()
-    return bool(whole and (clock.heading or first == 1))
+    return bool(whole and (first == 1 or clock.heading[-1:].isalpha()))
 
 
 def _narrowed(candidates: list[Column], *signs: Callable[[Column], object]) -> list[Column]:

@@ -11,7 +11,7 @@ from asymptotics import extract, load
 from asymptotics.drawing import draw
 from asymptotics.jobs.extract.job import OUTLINE_POINTS
 from ionic import Recording
-from tests.recordings import PIECEWISE_LINEAR, recording
+from tests.recordings import PIECEWISE_LINEAR, recording, spontaneous
 
 # Other people's data, which is not distributed with the project.
 PUBLIC = os.environ.get("RESTITUTION_RECORDINGS")
@@ -48,6 +48,58 @@ def test_our_own_traces_give_the_solvers_beats(cli, name):
     found = cli("extract", name, "--threshold", 0.1, "--csv")
     assert [row["flag"] for row in found.rows] == [row["flag"] for row in rows]
     assert_allclose(found.column("apd"), [float(row["apd"] or "nan") for row in rows], atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["trace.h5", "trace.csv"])
+def test_our_own_traces_count_beats_as_the_solver_does(cli, name):
+    cli("pace", "--set", "v_stim=0.15", "--set", "tau_in=5", "--beats", 3, "--trace", name, "--dt", 0.5)
+    flags = {
+        scale: {
+            row["flag"] for row in cli("extract", name, "--threshold", 0.05, "--scale", scale, "--csv").rows
+        }
+        for scale in ("auto", "any")
+    }
+    assert flags["auto"] <= {"skipped"}
+    assert flags["any"] == {"beat"}
+
+
+def test_several_percentages_a_window_and_stimuli(cli):
+    made = recording(percent=50)
+    path = save(made.time, 100 * made.v - 80)
+    Path("stimuli.txt").write_text("stimulus (s)\n0.39\n1.39\n1.9\n2.39\n")
+    for stimuli in ("stimuli.txt", "390,1390,1900,2390"):
+        outcome = cli(
+            "extract", path, "--percent", "90,50", "--window", "1000,3000", "--stimuli", stimuli, "--csv"
+        )
+        assert_allclose(outcome.column("apd50"), [made.apd[1], np.nan, made.apd[2]], atol=0.5)
+        for name, value in {"peak": 20, "rest": -80, "amplitude": 100}.items():
+            assert_allclose(outcome.column(name), [value, np.nan, value], atol=0.2)
+    assert cli("extract", path, "--stimuli", "none.txt").refused("none.txt")
+    assert cli("extract", path, "--stimulus-column", "w").refused("'w'")
+
+
+def test_it_says_what_it_left_out_and_what_would_suit(cli):
+    ramp, bumps, fading = spontaneous(), recording(bump=0.48), recording(fade=0.3, noise=0.01)
+    assert "--onset steepest" in cli("extract", save(ramp.time, 85 * ramp.v - 60), "--csv").err
+    said = cli("extract", save(bumps.time, bumps.v), "--csv").err
+    assert "passive responses (--min-amplitude settles it): 11" in said
+    assert "--onset" not in said
+    assert "--drift" in cli("extract", save(fading.time, fading.v), "--csv").err
+
+
+def test_fit_and_portrait_take_the_same_options(cli):
+    cycles = np.repeat([1000.0, 800.0], 15)
+    time = np.arange(cycles.sum() + 100)
+    stimuli = 100 + np.cumsum(cycles) - cycles
+    v = np.interp(time, (stimuli[:, None] + [0, 1, 201, 301]).ravel(), np.tile([0, 1, 1, 0], len(cycles)))
+    np.save("a.npy", np.column_stack([np.isin(time, stimuli), -v]))
+    options = ["--dt", 1, "--column", "voltage=2", "--stimulus-column", 1, "--percent", 50]
+    outcome = cli("portrait", "a.npy", *options, "--csv")
+    assert_allclose([outcome.column("bcl"), outcome.column("apd")], [[1000, 800], [250.5, 250.5]])
+    assert cli("fit", "a.npy", *options, "--min-amplitude", 2).refused("no beats")
+    assert cli("fit", "a.npy", "--percent", "50,90").refused("one --percent")
+    assert cli("portrait", "--onset", "steepest").refused("--onset", "recording")
+    assert cli("portrait", "a.npy", "--recording", "a.npy").refused("one recording")
 
 
 def test_the_stored_result_draws_every_beat(cli):
