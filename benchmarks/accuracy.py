@@ -55,9 +55,9 @@ def main() -> None:
     wild = wild_population(CELLS, 2005).records
     report("wild, first beat", wild, np.array([[1e5]]), (1e-3,))
     report("wild", wild, 3 * intervals, (1e-3,))
-    plane, _ = ODE(CELL).varied({"delta": np.tile(np.geomspace(1e-3, 1, 4), 42)}, 168)
-    for name, shortest, longest in (("with block", 300, 1000), ("without block", 950, 2000)):
-        bcl = np.linspace(shortest, longest, 42).repeat(4)
+    for name, shortest, longest, deltas in (("with block", 300, 1000, 4), ("without block", 950, 2000, 16)):
+        plane, _ = ODE(CELL).varied({"delta": np.tile(np.geomspace(1e-3, 1, deltas), 42)}, 42 * deltas)
+        bcl = np.linspace(shortest, longest, 42).repeat(deltas)
         report(name, plane, np.repeat(bcl[:, None], 100, axis=1), (1e-3,))
 
     gap = max(

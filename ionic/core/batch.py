@@ -7,9 +7,13 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
 
+# A beat's own error is below half the tolerance, so it may be magnified this much without harm.
+SAFE_GAIN = 2.0
+UNJUDGED = -1
+
 
 class Batch(NamedTuple):
-    """Results for n members and m stimuli each. Kernels write every element, but may leave `gain`."""
+    """Results for n members and m stimuli each. Kernels write every element, but may leave `doubted`."""
 
     latency: Floats  # (n, m): from the stimulus to its beat's onset
     apd: Floats  # (n, m)
@@ -17,16 +21,16 @@ class Batch(NamedTuple):
     flag: NDArray[np.int8]  # (n, m): a Flag
     states: Floats  # (n, m + 1, state): at each stimulus, then at the end or where the run failed
     status: NDArray[np.int8]  # (n,): a Status
-    # (n,): the most by which the run may have magnified the error of one beat. A model that can tell says so
-    # here. Where it leaves NaN, ionic.models.accuracy judges by the beats.
-    gain: Floats
+    # (n,): how many stimuli there are up to the last that may have magnified errors by over SAFE_GAIN. A
+    # model that can tell says so here. Where it leaves UNJUDGED, ionic.models.accuracy judges by the beats.
+    doubted: NDArray[np.int64]
 
 
 def empty_batch(members: int, stimuli: int, state_size: int) -> Batch:
     latency, apd, di = np.empty((3, members, stimuli))
     states = np.empty((members, stimuli + 1, state_size))
     flag, status = np.empty((members, stimuli), np.int8), np.empty(members, np.int8)
-    return Batch(latency, apd, di, flag, states, status, np.full(members, np.nan))
+    return Batch(latency, apd, di, flag, states, status, np.full(members, UNJUDGED, np.int64))
 
 
 def batch_rows(batch: Batch, rows: slice) -> Batch:

@@ -7,18 +7,16 @@ the one before, so such runs are repeated more closely until their beats stand.
 import copy
 import logging
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
-from ionic.core.batch import Batch
+from ionic.core.batch import SAFE_GAIN, UNJUDGED, Batch
 from ionic.core.beats import Flag
 from ionic.core.status import Status
 
-# A beat's own error is below half the tolerance, so up to this gain a run needs no second look.
-SAFE_GAIN = 2.0
 TIGHTENING = 30
 # Two runs that agree within this many tolerances vouch for the closer one, if it is 4 times as good.
 _AGREEMENT = 3.0
@@ -49,15 +47,15 @@ def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows], Batch]
     standing = np.full(members, stimuli)
     if model.tolerance_range is None:
         return standing
-    closer: Any = copy.copy(model)
-    tolerance = closer.tolerance
-    rows = np.flatnonzero(is_doubtful(batch, tolerance))
+    tolerance = closer = vars(model)["tolerance"]
+    doubted = doubted_stimuli(batch, tolerance)
+    rows = np.flatnonzero(doubted)
     standing[rows] = 0
     # The last round goes below the range that users may ask for, so that all of that range can be checked.
-    while rows.size and closer.tolerance >= model.tolerance_range[0]:
-        vars(closer)["tolerance"] = closer.tolerance / TIGHTENING
-        again = repeat(closer, rows)
-        usable = ~np.isin(again.status, _GAVE_UP)
+    while rows.size and closer >= model.tolerance_range[0]:
+        closer /= TIGHTENING
+        again = repeat(_solved_to(model, closer), rows)
+        usable = ~np.isin(again.status, _GAVE_UP) & ~_no_closer(batch.apd[rows], again.apd)
         rows, again = rows[usable], Batch._make(array[usable] for array in again)
         standing[rows] = _agreeing(batch, rows, again, _AGREEMENT * tolerance)
         for array, values in zip(batch, again, strict=True):
@@ -68,7 +66,7 @@ def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows], Batch]
 
 
 def hold_one_to_tolerance(model: M, batch: Batch, run: Callable[[M, Batch], None]) -> None:
-    """Fill the `batch` of one member by `run`, held to the tolerance. A warning stands for the mark."""
+    """Fill the `batch` of one member by `run`, held to the tolerance or with a warning."""
 
     def repeat(closer: M, _: Rows) -> Batch:
         again = Batch._make(array.copy() for array in batch)
@@ -86,15 +84,18 @@ def hold_one_to_tolerance(model: M, batch: Batch, run: Callable[[M, Batch], None
         )
 
 
-def is_doubtful(batch: Batch, tolerance: float) -> NDArray[np.bool_]:
-    """Which members may have magnified their errors. The beats decide where the model has given no gain."""
-    gain = batch.gain.copy()
-    if (unknown := np.isnan(gain)).any():
-        gain[unknown] = _gain_of_beats(batch.apd[unknown], batch.di[unknown], batch.flag[unknown], tolerance)
-    return (gain > SAFE_GAIN) & np.isin(batch.status, (Status.OK, Status.SELF_EXCITED))
+def doubted_stimuli(batch: Batch, tolerance: float) -> NDArray[np.int64]:
+    """`batch.doubted`, judged by the beats where the model has not. A run that broke down is past doubt."""
+    doubted = batch.doubted.copy()
+    if (rows := doubted == UNJUDGED).any():
+        # The beats cannot tell how near a skipped stimulus came to capturing.
+        risky = batch.flag[rows] == Flag.SKIPPED
+        risky |= _gains(batch.apd[rows], batch.di[rows], tolerance) > SAFE_GAIN
+        doubted[rows] = (risky * np.arange(1, risky.shape[1] + 1)).max(axis=1)
+    return np.where(np.isin(batch.status, (Status.OK, Status.SELF_EXCITED)), doubted, 0)
 
 
-def _gain_of_beats(apd: Floats, di: Floats, flag: NDArray[np.int8], tolerance: float) -> Floats:
+def _gains(apd: Floats, di: Floats, tolerance: float) -> Floats:
     """Each beat adds an error of 1 to that of the last times the restitution slope, in quadrature."""
     with np.errstate(all="ignore"):
         # No curve longest - b exp(-DI/tau) that is positive at DI = 0 is steeper than this at a beat.
@@ -104,17 +105,29 @@ def _gain_of_beats(apd: Floats, di: Floats, flag: NDArray[np.int8], tolerance: f
         change = np.diff(di)
         chord = np.where(np.abs(change) > 10 * tolerance, np.diff(apd) / change, 0.0)
         slope[:, 1:] = np.fmax(slope[:, 1:], np.where(chord < -1.1, -chord, chord))
-        square, largest = np.zeros((2, len(apd)))
-        for factor in np.fmax(slope, 0.0).T ** 2:
-            square = factor * square + 1
-            largest = np.fmax(largest, square)
-    # The beats cannot tell how near a skipped stimulus came to capturing.
-    return np.where((flag == Flag.SKIPPED).any(axis=1), np.inf, np.sqrt(largest))
+        squares = np.fmax(slope, 0.0).T ** 2
+        squares[0] = 1
+        for n in range(1, len(squares)):
+            squares[n] = np.minimum(squares[n] * squares[n - 1] + 1, 1e100)
+    return np.sqrt(squares.T)
+
+
+def _solved_to(model: M, tolerance: float) -> M:
+    """Unlike `Model.solved_to`, this may leave the range that users may ask for."""
+    closer = copy.copy(model)
+    vars(closer)["tolerance"] = tolerance
+    return closer
+
+
+def _no_closer(apd: Floats, again: Floats) -> NDArray[np.bool_]:
+    """Where a solver has met its own limit and repeated itself bit for bit, which vouches for nothing."""
+    return ((apd == again) | (np.isnan(apd) & np.isnan(again))).all(axis=1) & np.isfinite(apd).any(axis=1)
 
 
 def _agreeing(batch: Batch, rows: Rows, again: Batch, within: float) -> Rows:
     """For how many stimuli, from the first, the `rows` of `batch` have the same beats as `again`."""
-    same = batch.flag[rows] == again.flag
-    for name in ("apd", "di", "latency"):
-        same &= np.isclose(getattr(batch, name)[rows], getattr(again, name), 0, within, equal_nan=True)
-    return np.where(same.all(axis=1), same.shape[1], same.argmin(axis=1))
+    stimuli = again.flag.shape[1]
+    same = batch.flag[rows, :stimuli] == again.flag
+    for one, other in ((batch.apd, again.apd), (batch.di, again.di), (batch.latency, again.latency)):
+        same &= np.isclose(one[rows, :stimuli], other, 0, within, equal_nan=True)
+    return np.where(same.all(axis=1), stimuli, same.argmin(axis=1))

@@ -58,6 +58,15 @@ def test_any_model_with_a_tolerance_is_held_to_it_or_marked():
     np.testing.assert_array_equal([Sloppy().pace(each).apd for each in schedules], many.apd)
 
 
+def test_a_solver_that_can_get_no_closer_vouches_for_nothing():
+    class Stuck(Sloppy):
+        def step(self, state, interval):
+            return Sloppy().step(state, interval)
+
+    many = pace_many([Stuck()] * 2, [Schedule.periodic(bcl, 60) for bcl in (522, 900)])
+    assert many.status == (Status.INACCURATE, Status.OK)
+
+
 def test_runs_across_alternans_and_block_meet_the_tolerance_whatever_their_neighbours():
     schedules = [Schedule.periodic(bcl, 60) for bcl in np.arange(300, 1100, 23.0)]
     models = [ODE(CELL)] * len(schedules)

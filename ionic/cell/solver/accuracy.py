@@ -23,8 +23,8 @@ _OF_CRUDE_ESTIMATE = 0.08
 _MOST_GROWTH = 3.0
 _UNSAFE = 32.0  # the squared error that an unsafe step is taken to have, at least
 
-# How much each of the three ways counts in which an error outgrows its shift in time; see `step_tolerance`.
-_OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END = 1.0, 0.1, 1.0
+# How much each of the four ways counts in which an error outgrows its shift in time; see `step_tolerance`.
+_OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END, _OF_SPIKE = 1.0, 0.1, 1.0, 0.1
 _ROUNDING = 1e-10  # ms; a tolerance below this asks for digits that there are not
 
 # In powers of two.
@@ -45,7 +45,9 @@ def step_tolerance(cell: Records, tolerance: float) -> float:
     slow_top = _OF_SLOW_TOP / (ratio * s(cell, cell.v_sldn))
     # v may pass v_crit more slowly than the gate's rate, which its error is otherwise weighed by.
     slow_end = _OF_SLOW_END * cell.tau_out / (cell.v_crit * max(cell.tau_sclose, cell.tau_fclose))
-    return max(tolerance / max(1.0, lag, slow_top, slow_end), min(tolerance, _ROUNDING))
+    # With v_sldn near 1/2 the inward current has a narrow spike, which the plateau ends on.
+    spike = _OF_SPIKE / (cell.v_sldn - 0.5)
+    return max(tolerance / max(1.0, lag, slow_top, slow_end, spike), min(tolerance, _ROUNDING))
 
 
 @inlined

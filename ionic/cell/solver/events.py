@@ -7,7 +7,7 @@ from ionic.base.arrays import Floats, Records
 from ionic.cell.solver.accuracy import step_tolerance
 from ionic.cell.solver.equations import divide_into_regions, enter_region
 from ionic.cell.solver.lanes import FELL, PULSE_OFF, PULSE_ON, ROSE
-from ionic.core.batch import Batch
+from ionic.core.batch import SAFE_GAIN, Batch
 from ionic.core.beats import Flag
 from ionic.core.pump import pumped
 from ionic.core.status import Status
@@ -57,7 +57,7 @@ def start_cell(job: Job, lanes: Records, lane: int, run: Records, regions: Recor
     run.stimulus, run.interval, run.pulse_on, run.sample, run.cause = -1, 0.0, False, 0, PULSE_OFF
     lanes.t[lane], lanes.steps_left[lane] = 0.0, STEPS_AN_INTERVAL
     run.owner, run.is_beat, run.last_end = -1, regions[run.region].excited, math.nan
-    run.crossings, run.own_gain, run.gain, job.batch.gain[run.member] = 0, 1.0, 0.0, 1.0
+    run.crossings, run.own_gain, run.gain, job.batch.doubted[run.member] = 0, 1.0, 0.0, 0
 
 
 @inlined
@@ -77,7 +77,8 @@ def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -
         _restart_steps(lanes, lane, run, new, ROSE if rose else FELL)
         enter_region(lanes, lane, regions[new])
         _watch_gain(cell, lanes, lane, run, regions[old], regions[new])
-        job.batch.gain[run.member] = max(job.batch.gain[run.member], run.gain)
+        if run.gain > SAFE_GAIN:
+            job.batch.doubted[run.member] = run.stimulus + 1
         if not _follow_beat(job.batch, run, lanes.t[lane], regions[old], regions[new]):
             return _finish(job, lanes, lane, run, Status.SELF_EXCITED)
 
@@ -222,7 +223,7 @@ def _finish(job: Job, lanes: Records, lane: int, run: Records, status: Status) -
                 batch.states[run.member, n + 1, index] = math.nan
     for n in range(stimuli):
         if batch.flag[run.member, n] == Flag.SKIPPED:  # it may have come very near to capturing
-            batch.gain[run.member] = math.inf
+            batch.doubted[run.member] = max(batch.doubted[run.member], n + 1)
     _record_state(batch.states[run.member, stimuli], lanes, lane)
     batch.status[run.member] = status
     lanes.busy[lane] = 0.0
