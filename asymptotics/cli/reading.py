@@ -50,7 +50,10 @@ _OPTIONS = {
     "--drift": (_choice("auto", "on", "off"), "Subtract a baseline that follows the rests."),
     "--keep-artefacts": ({"is_flag": True}, "Cut no spike off the trace."),
     "--polarity": (_choice("auto", "up", "down"), "Which way the beats point."),
-    "--scale": (_choice("auto", "cell", "any"), "With cell, a beat must pass v = 0.5, as in the solver."),
+    "--voltage-scale scale": (
+        _choice("auto", "cell", "any"),
+        "With cell, a beat must pass v = 0.5, as in the solver.",
+    ),
     "--dt": (_value(float, "MS"), "The time between samples, if there is no time column."),
     "--sweep-interval": (_value(float, "MS"), "From the start of one sweep to the start of the next."),
     "--time-unit": (_value(str, "UNIT"), "us, ms, s or min."),
@@ -71,7 +74,7 @@ role_option = click.option(
 def reading_options(command: Command) -> Command:
     """How a user's file is read, and its beats are found."""
     for flag, (settings, text) in reversed(_OPTIONS.items()):
-        command = click.option(flag, help=text, **settings)(command)
+        command = click.option(*flag.split(), help=text, **settings)(command)
     return command
 
 
@@ -81,6 +84,6 @@ def given_reading_options() -> list[str]:
     return [
         own.opts[0]
         for own in context.command.params
-        if own.opts[0] in (*_OPTIONS, "--column")
+        if own.opts[0] in (*" ".join(_OPTIONS).split(), "--column")
         and context.get_parameter_source(own.name or "") is ParameterSource.COMMANDLINE
     ]

@@ -1,25 +1,27 @@
 """What a model is before its parameters have values: the source of one model, or of a sweep's many."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from asymptotics.models.setup import EARLIER_NAMES, NAMES, Setup, flattened, resolve_many
+from asymptotics.models.setup import EARLIER_NAMES, MAP_ONLY, NAMES, Setup, flattened, resolve_many
 from asymptotics.theory.corrected import CorrectedMap
 from asymptotics.theory.limit import LimitMap
 from ionic.base.arrays import Records
-from ionic.base.errors import InputError, require_known
+from ionic.base.errors import InputError, as_number, require_known
 from ionic.cell.ode import ODE
-from ionic.core.parameters import Parameter, find_faults, make_records
+from ionic.core.parameters import SCALE, Parameter, find_faults, make_records
 from ionic.models.model import Model, checked_name
 from mapping.maps.earlier import EARLIER_MAPS, matched_parameters
 
 _OF_A_CELL = {kind.name: kind for kind in (ODE, LimitMap, CorrectedMap)}
 CELL_MODELS = ("ode", "paper", "limit", "corrected")
 BUILT_IN = (*CELL_MODELS, *EARLIER_MAPS)
+
+_WORDS = ("preset", "shape")
 
 Values = Mapping[str, Any]
 
@@ -30,6 +32,8 @@ class Source(Protocol):
 
     def names(self) -> Mapping[str, str]:
         """Each name that a user may give a value to, and what `make` and `members` call it."""
+
+    def refusal(self, name: str) -> str | None: ...
 
     def make(self, values: Values) -> Model: ...
 
@@ -45,15 +49,34 @@ class BuiltIn:
     tolerance: float
 
     def names(self) -> Mapping[str, str]:
-        return {name: name for name in (*NAMES, *EARLIER_NAMES)}
+        return _with_factors({name: name for name in (*NAMES, *EARLIER_NAMES)})
+
+    def refusal(self, name: str) -> str | None:
+        return None
+
+    def setup(self, values: Values) -> Setup:
+        return Setup(_multiplied(values, self._default))
+
+    def _default(self, name: str, values: Values) -> Any:
+        fixed = {
+            own: value for own, value in values.items() if np.ndim(value) == 0 and not own.startswith(SCALE)
+        }
+        model, _, inner = name.rpartition(".")
+        source = BuiltIn(model or ("paper" if name in MAP_ONLY else "limit"), self.tolerance)
+        return (
+            1.0
+            if name == "delta"
+            else source.make(fixed if model else fixed | {"delta": 1.0}).value_of(inner)
+        )
 
     def make(self, values: Values) -> Model:
-        setup = Setup(values)
+        setup = self.setup(values)
         if self.name in _OF_A_CELL:
             return _OF_A_CELL[self.name](setup.cell()).solved_to(self.tolerance)
         return setup.paper_map() if self.name == "paper" else setup.earlier_map(self.name)
 
     def members(self, values: Values, size: int) -> tuple[Records, NDArray[np.object_]]:
+        values = _multiplied(values, self._default)
         cells, cell_faults, maps, map_faults = resolve_many(values, size)
         if self.name not in EARLIER_MAPS:
             return (maps, map_faults) if self.name == "paper" else (cells, cell_faults)
@@ -76,19 +99,57 @@ class Given:
         return checked_name(self.model.name)
 
     def names(self) -> Mapping[str, str]:
-        return {prefix + name: name for prefix in ("", f"{self.name}.") for name in self.model.settable}
+        own = self.model.aliases
+        names = {f"{self.name}.{name}": inner for name, inner in own.items() if not name.startswith(SCALE)}
+        return _with_factors({**own, **names})
+
+    def refusal(self, name: str) -> str | None:
+        return self.model.refusal(name.removeprefix(f"{self.name}."))
+
+    def _own(self, values: Values) -> Values:
+        """A model that has factors of its own applies them to constants that it computes, too."""
+        if values.keys() <= self.model.parameters.keys():
+            return values
+        return _multiplied(values, lambda name, _: 1.0 if name == "delta" else self.model.value_of(name))
 
     def make(self, values: Values) -> Model:
-        return self.model.replace(**values) if values else self.model
+        return self.model.replace(**self._own(values)) if values else self.model
 
     def members(self, values: Values, size: int) -> tuple[Records, NDArray[np.object_]]:
-        return self.model.varied(values, size)
+        return self.model.varied(self._own(values), size)
+
+
+def _with_factors(names: Mapping[str, str]) -> dict[str, str]:
+    plain = {
+        name: inner for name, inner in names.items() if not name.startswith(SCALE) and name not in _WORDS
+    }
+    return {**names, **{SCALE + name: SCALE + inner for name, inner in plain.items()}}
+
+
+def _multiplied(values: Values, default: Callable[[str, Values], Any]) -> dict[str, Any]:
+    """`values`, in which each scale.NAME has multiplied NAME, or else its `default`."""
+    plain = {name: value for name, value in values.items() if not name.startswith(SCALE)}
+    for key in values.keys() - plain.keys():
+        name, factor = key.removeprefix(SCALE), values[key]
+        factor = factor if np.ndim(factor) else as_number(key, factor)
+        plain[name] = factor * (plain[name] if name in plain else default(name, values))
+    return plain
+
+
+def require_names(what: str, names: Iterable[str], sources: Sequence[Source]) -> None:
+    """Refuse a name that none of the `sources` has, with the reason or with what may have been meant."""
+    known = dict.fromkeys(name for source in sources for name in source.names())
+    for name in (str(name) for name in names if name not in known):
+        for reason in filter(None, (source.refusal(name) for source in sources)):
+            raise InputError(reason)
+        alike = [own for own in known if own.startswith(SCALE) == name.startswith(SCALE)]
+        require_known(what, [name], [*alike, "bcl"] if what == "axis" else alike)
 
 
 def share_out(values: Values, sources: Sequence[Source], what: str = "parameter") -> list[dict[str, Any]]:
     """Each source's part of `values`. A name that none of them has is refused."""
     values, names = flattened(values), [source.names() for source in sources]
-    require_known(what, values, dict.fromkeys(name for own in names for name in own))
+    require_names(what, values, sources)
     shares = [{own[name]: value for name, value in values.items() if name in own} for own in names]
     for source, own, share in zip(sources, names, shares, strict=True):
         if len(share) < len(own.keys() & values.keys()):

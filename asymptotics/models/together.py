@@ -46,14 +46,7 @@ def described(*models: Model | None) -> dict[str, dict[str, Any]]:
     """What a result's settings keep of its models. None stands for a map that the cell does not have."""
     return {
         "models": {model.name: model.as_dict() for model in models if model},
-        "about": {
-            model.name: {
-                "label": model.label or model.name,
-                "units": {name: own.unit for name, own in model.parameters.items()},
-            }
-            for model in models
-            if model
-        },
+        "about": {model.name: model.about() for model in models if model},
     }
 
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # `--help` imports this module, and must not load NumPy
     from ionic.core.status import Status
 
+_MOST_CHOICES = 40
+
 
 class RestitutionError(Exception):
     """The base of every error that is raised on purpose.
@@ -54,8 +56,10 @@ def require_known(what: str, names: Iterable[str], known: Iterable[str]) -> None
     choices = list(known)
     for name in names:
         if name not in choices:
-            close = difflib.get_close_matches(str(name).lower(), choices, n=1)
-            remedy = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+            folded = {own.lower(): own for own in reversed(choices)}
+            close = difflib.get_close_matches(str(name).lower(), folded, n=1)
+            listed = ", ".join(choices[:_MOST_CHOICES]) + ", ..." * (len(choices) > _MOST_CHOICES)
+            remedy = f"did you mean {folded[close[0]]!r}?" if close else f"choose from {listed}"
             raise InputError(f"unknown {what} {name!r}; {remedy}")
 
 

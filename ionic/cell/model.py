@@ -38,8 +38,8 @@ class CellModel(Model):
         return self.cell.parameters
 
     @property
-    def settable(self) -> tuple[str, ...]:
-        return (*self.parameters, "delta")
+    def aliases(self) -> Mapping[str, str]:
+        return {**super().aliases, "delta": "delta"}
 
     def as_dict(self) -> dict[str, Any]:
         return self.cell.as_dict()

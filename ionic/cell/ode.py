@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from ionic.base.arrays import Floats, Records, frozen
-from ionic.base.errors import InputError, as_number, as_positive
+from ionic.base.errors import InputError
 from ionic.cell.model import CELL_STATES, CellModel
 from ionic.cell.solver.driver import NO_SAMPLES, integrate
 from ionic.cell.solver.lanes import SAMPLE, WIDTH
 from ionic.core.batch import Batch, empty_batch
 from ionic.core.schedule import Schedule
-from ionic.core.trace import Trace
+from ionic.core.trace import Trace, sample_times
 from ionic.models.accuracy import hold_one_to_tolerance
 from ionic.models.model import beat_table, checked_state, raise_on_failure
 
@@ -50,12 +50,7 @@ class ODE(CellModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "tolerance", as_number("tolerance", self.tolerance))
-        if not TIGHTEST_TOLERANCE <= self.tolerance <= LOOSEST_TOLERANCE:
-            raise InputError(
-                f"tolerance must be from {TIGHTEST_TOLERANCE:g} to {LOOSEST_TOLERANCE:g} ms, "
-                f"not {self.tolerance:g}"
-            )
+        self._check_tolerance()
 
     def as_dict(self) -> dict[str, Any]:
         return self.cell.as_dict() | {"tolerance": self.tolerance}
@@ -64,13 +59,9 @@ class ODE(CellModel):
         """Like `pace` on the `schedule` from `state`, with v, h and c every `dt` ms."""
         batch = empty_batch(1, len(schedule), len(self.rest))
         batch.states[0, 0] = checked_state(self, state)
-        count = schedule.duration / as_positive("dt", dt) * (1 + 1e-12) + 1
-        if count > MAX_SAMPLES:
-            raise InputError(f"a trace has at most {MAX_SAMPLES:,} samples, not {count:.3g}; raise dt")
-        time, stimuli = np.arange(int(count)) * float(dt), schedule.times
+        time, *places = sample_times(schedule, dt, MAX_SAMPLES)
         samples = np.empty(len(time), SAMPLE)
-        samples["stimulus"] = before = np.searchsorted(stimuli, time, side="right") - 1
-        samples["offset"] = np.minimum(time - stimuli[before], schedule.intervals[before])
+        samples["stimulus"], samples["offset"] = places
         hold_one_to_tolerance(
             self, batch, lambda ode, own: ode.run_one(schedule.intervals[None], own, samples)
         )

@@ -4,13 +4,14 @@ Orbits, protocols and sweeps are written once against this. ionic.models.model a
 """
 
 import sys
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, Records
+from ionic.base.errors import require_known
 from ionic.core.batch import Batch
 from ionic.core.parameters import Parameters, find_faults, make_records, to_records
 
@@ -60,6 +61,28 @@ class Dynamics(Parameters):
     # The position of the state that `orbit_guess` moves. Without it, an orbit is sought by pacing.
     recovery: int | None = None
 
+    # Whether its states take thousands of beats to settle, so that its orbits are for ionic.periodic.slow.
+    is_slow = False
+
+    @property
+    def effort(self) -> int:
+        """Roughly what a beat costs, in beats of the paper's cell. It sizes threads' shares."""
+        return 5 * len(self.states) if self.is_slow else 1
+
+    @property
+    def aliases(self) -> Mapping[str, str]:
+        """Each name that `replace` and a sweep take, and the parameter that it stands for."""
+        return {name: name for name in self.parameters}
+
+    def value_of(self, name: str) -> float:
+        """The value of the parameter `name`."""
+        require_known("parameter", [name], self.parameters)
+        return self.as_dict()[name]
+
+    def refusal(self, name: str) -> str | None:
+        """Why `name` is no parameter, if there is more to say than that it is unknown."""
+        return None
+
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         """Fill `batch`, from the states in batch.states[:, 0], for each of the parameter sets `records`.
 
@@ -68,9 +91,20 @@ class Dynamics(Parameters):
         """
         raise NotImplementedError
 
+    def run_alike(self, records: Records, intervals: Floats, batch: Batch, group: int) -> None:
+        """`run`, in which each `group` of `records` takes the same steps on `intervals` to fill `batch`."""
+        self.run(records, intervals, batch)
+
     def records(self) -> Records:
         """This model's parameters, as a record array of one row."""
         return to_records(self)
+
+    def records_of(self, models: Sequence[Self]) -> Records:
+        """The records of several `models` of this one's family."""
+        joined = bytearray().join(
+            model.records().tobytes() for model in models
+        )  # np.concatenate is slow here
+        return np.frombuffer(joined, self.records().dtype).view(np.recarray)
 
     def varied(self, changes: Mapping[str, Any], size: int) -> tuple[Records, NDArray[np.object_]]:
         """`size` records with these `changes`, numbers or arrays, and why each is invalid, or ""."""

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from ionic.base.arrays import Real, Records
 from ionic.base.errors import InputError, as_number, require_known
 
+SCALE = "scale."  # before the name of a parameter, a factor that multiplies it
+
 _USUAL_RANGES = {
     "above 0 and below inf": "positive and finite",
     "at least 0 and below inf": "finite and at least 0",

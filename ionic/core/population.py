@@ -1,5 +1,7 @@
 """Many members that share one model's equations, paced together."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ from ionic.numerics.compiling import in_threads
 
 # A thread takes about this many beats at a time: little enough for Ctrl-C and for an even load.
 _BEATS_A_SHARE = 100_000
-_MEMBERS_A_SHARE = 64
+_MEMBERS_A_SHARE, _SLOW_MEMBERS_A_SHARE = 64, 8
 _SHARES_A_THREAD = 4
 
 
@@ -41,21 +43,25 @@ class Population:
     def orbit_guess(self, bcl: Floats, recovery: Floats) -> Floats:
         return self.model.orbit_guess(self.records, bcl, recovery)
 
-    def run(self, intervals: ArrayLike, states: ArrayLike | None = None) -> Batch:
-        """Pace every member. `intervals` and `states` have a row for each member, or are one row for all."""
+    def run(self, intervals: ArrayLike, states: ArrayLike | None = None, *, alike: int = 1) -> Batch:
+        """Pace every member. `intervals` and `states` have a row for each member, or are one row for all.
+
+        With `alike`, each so many members take the steps of their first, so that differences are smooth.
+        """
         table = frozen(np.ascontiguousarray(np.atleast_2d(intervals), dtype=np.float64))
         if len(table) not in (1, len(self)):
             raise InputError(f"{len(table)} rows of intervals do not fit {len(self)} members")
         batch = empty_batch(len(self), table.shape[1], len(self.model.rest))
         batch.states[:, 0] = self.model.rest if states is None else states
 
+        run = self.model.run if alike == 1 else functools.partial(self.model.run_alike, group=alike)
+
         def run_share(rows: slice) -> None:
-            self.model.run(
-                self.records[rows], table if len(table) == 1 else table[rows], batch_rows(batch, rows)
-            )
+            run(self.records[rows], table if len(table) == 1 else table[rows], batch_rows(batch, rows))
 
         shares = 1 if self.threads == 1 else _SHARES_A_THREAD * self.threads
-        members = min(_BEATS_A_SHARE // table.shape[1], -(-len(self) // shares))
-        share = max(-(-members // _MEMBERS_A_SHARE), 1) * _MEMBERS_A_SHARE
+        members = min(_BEATS_A_SHARE // self.model.effort // table.shape[1], -(-len(self) // shares))
+        least = _SLOW_MEMBERS_A_SHARE * alike if self.model.is_slow else _MEMBERS_A_SHARE
+        share = max(-(-members // least), 1) * least
         in_threads(run_share, len(self), share, self.threads)
         return batch

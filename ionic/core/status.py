@@ -27,6 +27,7 @@ class Status(IntEnum):
     NOT_CONVERGED = 6
     INACCURATE = 7
     CHATTER = 8
+    DRIFTS = 9
 
     @property
     def message(self) -> str:
@@ -40,11 +41,14 @@ _MESSAGES = {
     Status.STEP_BUDGET: "the solver used up its steps for one interval; loosen the tolerance or check the "
     "time constants",
     Status.NOT_FINITE: "the state left the range of floating-point numbers; check the parameters' sizes",
-    Status.SELF_EXCITED: "the cell fired twice on one stimulus; shorten t_stim or lengthen tau_open",
+    Status.SELF_EXCITED: "the cell fired twice on one stimulus; pace a pacemaker faster, and in the paper's "
+    "cell shorten t_stim or lengthen tau_open",
     Status.NO_ORBIT: "there is no 1:1 orbit at this BCL; try a longer one, or a stronger stimulus",
     Status.NOT_CONVERGED: "the search for a periodic orbit did not converge; pace the model instead",
     Status.INACCURATE: "the run magnifies errors so much that its later beats may be outside the tolerance; "
     "trust its rhythm rather than single beats, or pace for fewer",
+    Status.DRIFTS: "the model drifts for ever, as when its stimulus brings in charge that no ion "
+    "accounts for; the numbers are those of the steady beat before any drift",
     Status.CHATTER: "the voltage chatters at v_crit: the gate opens below it and closes above it, which "
     "holds the cell there; change v_crit, or shorten tau_out or t_stim",
 }

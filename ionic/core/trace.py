@@ -4,9 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ionic.base.arrays import Floats
-from ionic.base.errors import require_known
+from ionic.base.errors import InputError, as_positive, require_known
 from ionic.core.beats import BeatTable
+from ionic.core.schedule import Schedule
 from ionic.core.table import Table, Tabular
 
 if TYPE_CHECKING:
@@ -81,3 +85,13 @@ class Trace(Tabular):
         table = self.to_table()
         require_known("column", names, table)
         return trace_figure(table, table.units, self.labels, *names)
+
+
+def sample_times(schedule: Schedule, dt: float, most: int) -> tuple[Floats, NDArray[np.intp], Floats]:
+    """The times of a trace of at `most` so many samples, the stimulus before each, and the ms since that."""
+    count = schedule.duration / as_positive("dt", dt) * (1 + 1e-12) + 1
+    if count > most:
+        raise InputError(f"a trace has at most {most:,} samples, not {count:.3g}; raise dt")
+    time, stimuli = np.arange(int(count), dtype=np.float64) * float(dt), schedule.times
+    before = np.searchsorted(stimuli, time, side="right") - 1
+    return time, before, np.minimum(time - stimuli[before], schedule.intervals[before])

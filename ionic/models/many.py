@@ -136,6 +136,4 @@ def _records_of(models: list[Model]) -> np.recarray:
         raise InputError("pace_many takes a list of one or more models, such as [ODE(cell), ...]")
     if len({(model.family(), getattr(model, "tolerance", None)) for model in models}) > 1:
         raise InputError("the models must be of one kind, with the same tolerance or the same function")
-    dtype = models[0].records().dtype
-    joined = bytearray().join(model.records().tobytes() for model in models)  # np.concatenate is slow here
-    return np.frombuffer(joined, dtype).view(np.recarray)
+    return models[0].records_of(models)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container, Mapping, Sequence
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -116,10 +116,18 @@ class Model(Dynamics):
         """A copy whose APDs are within `tolerance` ms. A model that needs no solver is returned as it is."""
         return self._with(tolerance=tolerance) if self.tolerance_range else self
 
-    @property
-    def settable(self) -> tuple[str, ...]:
-        """The names that `replace` and the axes of a sweep take."""
-        return tuple(self.parameters)
+    def _check_tolerance(self) -> None:
+        vars(self)["tolerance"] = tolerance = as_number("tolerance", vars(self)["tolerance"])
+        tightest, loosest = self.tolerance_range or (0, 0)
+        if not tightest <= tolerance <= loosest:
+            raise InputError(f"tolerance must be from {tightest:g} to {loosest:g} ms, not {tolerance:g}")
+
+    def about(self) -> dict[str, Any]:
+        """What a result keeps beside the values, and does not print: the label and the parameters' units."""
+        return {
+            "label": self.label or self.name,
+            "units": {name: own.unit for name, own in self.parameters.items()},
+        }
 
     def fingerprint(self) -> str:
         """Text that changes when the equations or their values do, by which a resumed sweep knows them."""
@@ -171,7 +179,7 @@ def checked_state(model: Model, state: Sequence[float] | None) -> tuple[float, .
         return model.rest
     if np.ndim(state) != 1 or len(state) != len(model.rest):
         raise InputError(
-            f"a state of the {model.name} model is {', '.join(model.state_names)}; got {state!r}"
+            f"a state of the {model.name} model is {', '.join(model.state_names):.200}; got {state!r:.80}"
         )
     values = tuple(as_number(name, value) for name, value in zip(model.state_names, state, strict=True))
     for own, value in zip(model.states, values, strict=True):
@@ -187,7 +195,7 @@ def raise_on_failure(model: Model, schedule: Schedule, batch: Batch) -> None:
     status = Status(batch.status[0])
     if status != Status.OK:
         row = int(np.argmax(batch.flag[0] == Flag.FAILED))
-        state = ", ".join(f"{n} = {x:g}" for n, x in zip(model.state_names, batch.states[0, -1], strict=True))
+        state = ", ".join(map("{} = {:g}".format, model.state_names[:4], batch.states[0, -1]))
         raise SimulationError(
             f"the {model.name} model stopped after stimulus {row + 1} (t = {schedule.times[row]:g} ms) "
             f"at {state}: {status.message}",

@@ -19,6 +19,8 @@ LONGEST_BCL, SHORTEST_BCL = 1e5, 10.0
 _STEP = 0.02
 # A cell that is followed through alternans is blocked when a step of this many ms blocks it.
 _SMALLEST_STEP = 1e-3
+# Each orbit of a slow model takes a part of a second, so its longest BCL, step and resolution are coarser.
+_SLOW_SCAN, _SMALLEST_SLOW_STEP = (2000.0, 0.05, 1e-5), 0.25
 _MAX_STEPS = 2000
 _PAST_THE_END = 1e-3
 _RESOLUTION = 1e-9  # of a threshold, as a fraction of its BCL
@@ -45,14 +47,15 @@ def find_thresholds(population: Population) -> Thresholds:
     """Follow each member's stable 1:1 orbit from LONGEST_BCL down to SHORTEST_BCL."""
     n = len(population)
     alternans, block = np.full((2, n), np.nan)
-    slowest = find_orbits(population, LONGEST_BCL)
+    longest, step, resolution = _SLOW_SCAN if population.model.is_slow else (LONGEST_BCL, _STEP, _RESOLUTION)
+    slowest = find_orbits(population, longest)
     status = np.where((slowest.status == Status.OK) & ~slowest.stable, Status.NO_ORBIT, slowest.status)
-    scan = np.geomspace(LONGEST_BCL, SHORTEST_BCL, int(np.log(LONGEST_BCL / SHORTEST_BCL) / _STEP) + 2)
+    scan = np.geomspace(longest, SHORTEST_BCL, int(np.log(longest / SHORTEST_BCL) / step) + 2)
     rows = np.flatnonzero(slowest.stable)
     above, below = first_loss(
         lambda bcl, own: find_orbits(population.take(rows[own]), bcl).stable,
         np.tile(scan, (len(rows), 1)),
-        xrtol=_RESOLUTION,
+        xrtol=resolution,
     )
     lost = below < above
     rows, above, below = rows[lost], above[lost], below[lost]
@@ -75,7 +78,10 @@ def _follow_alternans(population: Population, onset: Floats) -> tuple[Floats, ND
     bcl, block, step = onset.copy(), onset.copy(), _STEP * onset
     state = find_orbits(population, onset).state
     status = np.full(len(onset), Status.OK, np.int8)
-    rows = np.arange(len(onset))
+    rows, smallest = (
+        np.arange(len(onset)),
+        _SMALLEST_SLOW_STEP if population.model.is_slow else _SMALLEST_STEP,
+    )
     for _ in range(_MAX_STEPS):
         if not rows.size:
             break
@@ -90,6 +96,6 @@ def _follow_alternans(population: Population, onset: Floats) -> tuple[Floats, ND
         block[lasting] = bcl[lasting]
         # An abrupt step can block a cell that a gentler one would not, so the step may grow again.
         step[rows] = np.where(follows, np.minimum(1.25 * step[rows], _STEP * bcl[rows]), step[rows] / 2)
-        rows = rows[(step[rows] > _SMALLEST_STEP) & (bcl[rows] > SHORTEST_BCL) & (status[rows] == Status.OK)]
+        rows = rows[(step[rows] > smallest) & (bcl[rows] > SHORTEST_BCL) & (status[rows] == Status.OK)]
     status[rows] = Status.NOT_CONVERGED
     return np.where((bcl > SHORTEST_BCL) & (status == Status.OK), block, np.nan), status

@@ -16,6 +16,7 @@ from ionic.core.schedule import Schedule
 from ionic.core.status import Status
 from ionic.periodic.scanning import further_starts
 from ionic.periodic.shooting import Rows, solve_cycles
+from ionic.periodic.slow import slow_orbits
 from ionic.periodic.starts import Starts, first_starts, roughly
 
 
@@ -79,6 +80,9 @@ def find_orbits(population: Population, bcl: ArrayLike) -> Orbits:
     """The 1:1 orbit of each member at its own `bcl`, or at one for all. Of several, it is a stable one."""
     n, size = len(population), len(population.model.states)
     bcl = np.full(n, bcl, float)
+    if population.model.is_slow:
+        found = slow_orbits(population, bcl)
+        return Orbits(found.apd[:, 0], bcl - found.apd[:, 0], *found[2:])
     rough, precise = roughly(population), population.precise()
     with np.errstate(all="ignore"):
         starts, status = first_starts(rough, bcl)

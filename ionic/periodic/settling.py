@@ -23,6 +23,7 @@ from ionic.periodic.rhythms import (
     rhythm_code,
 )
 from ionic.periodic.shooting import Rows, solve_cycles
+from ionic.periodic.slow import slow_cycles
 
 # The stimuli between attempts to solve for the orbit.
 _ROUNDS = (128, 128, 256, 512, 1024, 1024, 1024)
@@ -97,7 +98,7 @@ def _solve(
     last: bool,
 ) -> None:
     """Record in `settled` the members of `batch` that are on their way to a stable cycle, if it is found."""
-    precise = population.precise()
+    precise, is_slow = population.precise(), population.model.is_slow
     apd, stop, length = ending_of(batch)
     periods = find_periods(apd, length, resolution)
     periods[(batch.status != Status.OK) | ~(apd > 0).any(axis=1)] = 0
@@ -109,7 +110,10 @@ def _solve(
         flags = np.where(cycle > 0, Flag.BEAT, Flag.SKIPPED).astype(np.int8)
         start = batch.states[group, stop[group] - period + longest]
         members = rows[group]
-        found = solve_cycles(precise.take(members), bcl[members], flags, start, np.ones(len(group)))
+        if is_slow:
+            found = slow_cycles(population.take(members), bcl[members], flags, start)
+        else:
+            found = solve_cycles(precise.take(members), bcl[members], flags, start, np.ones(len(group)))
 
         # An alternation that is dying out leads to a shorter orbit, run through more than once.
         beats = np.nan_to_num(found.apd)
@@ -120,7 +124,9 @@ def _solve(
         keep = found.stable & (periods[group] == 0)
         if keep.any():
             way = bcl[members[keep]], flags[keep], start[keep], found.state[keep]
-            keep[keep] = way_is_clear(population.take(members[keep]), *way, resolution, smooth=not last)
+            keep[keep] = way_is_clear(
+                population.take(members[keep]), *way, resolution, smooth=not (last or is_slow)
+            )
         members = members[keep]
         settled.rhythm[members] = rhythm_code(period, (cycle[keep] > 0).sum(axis=1))
         settled.apd[members, :period], settled.di[members, :period] = found.apd[keep], found.di[keep]

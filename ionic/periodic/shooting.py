@@ -86,15 +86,28 @@ def solve_cycles(
             # The last step is so short that it needs no run.
             rows, jacobian = rows[done], jacobian[done]
             value[rows] += (jacobian * move[done, None, :]).sum(axis=2)
-            multipliers[rows] = _by_modulus(np.linalg.eigvals(jacobian[:, :size]))
+            multipliers[rows] = np.linalg.eigvals(jacobian[:, :size])
 
     unsolved = np.isnan(multipliers[:, 0])
     trial[unsolved] = value[unsolved] = np.nan
-    times = np.where(strobe.skipped[:, None], np.nan, value[:, size:].reshape(n, 2, flags.shape[1]))
-    apd, latency = times[:, 0], times[:, 1]
     status = np.where(unsolved, np.int8(Status.NOT_CONVERGED), np.int8(Status.OK))
+    return cycles_of(bcl, flags, trial, value[:, size:], multipliers, status, strobe.simulated)
+
+
+def cycles_of(
+    bcl: Floats,
+    flags: NDArray[np.int8],
+    state: Floats,
+    times: Floats,
+    multipliers: NDArray[np.complex128],
+    status: NDArray[np.int8],
+    simulated: NDArray[np.int64],
+) -> Cycles:
+    """`times` has a row of each cycle's APDs and then its latencies."""
+    times = np.where((flags != Flag.BEAT.value)[:, None], np.nan, times.reshape(len(bcl), 2, flags.shape[1]))
+    apd, latency, multipliers = times[:, 0], times[:, 1], _by_modulus(multipliers)
     stable = np.abs(multipliers[:, 0]) < 1 + _NEUTRAL
-    return Cycles(apd, _rests(bcl, apd, latency), trial, multipliers, stable, status, strobe.simulated)
+    return Cycles(apd, _rests(bcl, apd, latency), state, multipliers, stable, status, simulated)
 
 
 class _Strobe:

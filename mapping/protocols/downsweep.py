@@ -124,11 +124,15 @@ class _Stage(NamedTuple):
 
 def run_downsweep(model: Model, protocol: Downsweep) -> Swept | None:
     """The beats of `model` under `protocol`. None if it cannot hold 1:1 even at the start."""
-    first = from_rest = _stage(
-        model, protocol, protocol.start, model.rest, protocol.perturbation, protocol.lead_in
-    )
-    if first is None and (orbit := stable_orbit(model, protocol.start)):
-        first = _stage(model, protocol, protocol.start, orbit.state, protocol.perturbation)
+    # No lead-in would bring a slow model to its steady state, so that starts on its orbit if it has one.
+    for from_rest in (False, True) if model.is_slow else (True, False):
+        orbit = None if from_rest else stable_orbit(model, protocol.start)
+        state, lead_in = (orbit.state, 0.0) if orbit else (model.rest, protocol.lead_in)
+        first = None
+        if (from_rest or orbit) and (
+            first := _stage(model, protocol, protocol.start, state, protocol.perturbation, lead_in)
+        ):
+            break
     if first is None:
         return None
     stages = [first]
@@ -136,7 +140,7 @@ def run_downsweep(model: Model, protocol: Downsweep) -> Swept | None:
     runs = [run for stage in stages for run in stage.runs]
     runs.append(_run(model, [stages[-1].bcl], runs[-1].final_state))  # the last interval's beat
     perturbations, pauses = [stage.perturbation for stage in stages], sum(stage.paused for stage in stages)
-    return Swept(joined(runs), perturbations, from_rest is not None, pauses, lost_at)
+    return Swept(joined(runs), perturbations, from_rest, pauses, lost_at)
 
 
 def _descend(model: Model, protocol: Downsweep, stages: list[_Stage]) -> float:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from asymptotics.cli.output import Output
     from ionic.core.schedule import Schedule
 
+_MOST_STATES = 4  # that are printed for a person
+
 
 @click.command("pace")
 @model_options("ode", several=False)
@@ -33,6 +35,7 @@ def command(
     """Pace one model on one schedule, and print its beats."""
     from asymptotics.cli.output import require_result_path, store
     from asymptotics.jobs.pace.job import pace, trace
+    from ionic.core.table import Table
 
     (made,) = choice.make()
     if trace_file:
@@ -42,4 +45,10 @@ def command(
         store(trace(made, schedule, state, 0.1 if dt is None else dt), trace_file, output.overwrite)
     elif dt is not None:
         raise InputError("--dt spaces the samples of --trace; the solver chooses its own steps")
-    output.deliver(pace(made, schedule, state=state))
+    result = pace(made, schedule, state=state)
+    if len(made.states) <= _MOST_STATES or output.csv:
+        output.deliver(result)
+    else:
+        beats = result[made.name]
+        shown = Table({name: beats[name] for name in beats if name not in made.state_names[1:]}, beats.units)
+        output.deliver(result, notes=["--csv and --out give all the states at each stimulus."], shown=[shown])

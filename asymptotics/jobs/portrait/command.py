@@ -15,6 +15,7 @@ from ionic.base.errors import InputError
 if TYPE_CHECKING:
     from asymptotics.cli.output import Output
     from ionic.core.beats import BeatTable
+    from ionic.models.model import Model
 
 log = logging.getLogger(__name__)
 _LEGEND = "The first table is what the protocol measures; the second has true steady states and derivatives."
@@ -26,7 +27,7 @@ def _time(name: str, text: str) -> options.Command:
 
 @click.command("portrait")
 @click.argument("file", type=options.FILE, required=False)
-@model_options("ode")
+@model_options("ode", beats=False)
 @_time("--start", "The first BCL.  [default: 1000]")
 @_time("--stop", "The last BCL.  [default: where 1:1 is lost]")
 @_time("--step", "The fall from one BCL to the next.  [default: 100]")
@@ -54,15 +55,30 @@ def command(
     if file and recording:
         raise InputError("give one recording, as FILE or with --recording")
     recording = file or recording
-    if not recording and (unused := given_reading_options()):
+    unused = [flag for flag in given_reading_options() if flag not in ("--percent", "--threshold")]
+    if not recording and unused:
         raise InputError(f"{unused[0]} says how to read a recording; name its file too")
     output.spare([recording] if recording else [], "the recording")
     changes = {own.name: given.pop(own.name, None) for own in dataclasses.fields(Downsweep)}
     protocol = Downsweep(**{name: value for name, value in changes.items() if value is not None})
-    made = [] if recording and choice.is_default else choice.make()
+    made = [] if recording and choice.is_default else _made(choice, given, bool(recording))
     result = portrait(made, protocol, recording=_beats(recording, given) if recording else None)
     also = ["exact"] if "exact" in result.tables and not output.csv else []
     output.deliver(result, also, [_LEGEND] * len(also) + remarks(result))
+
+
+def _made(choice: Choice, given: dict[str, Any], has_recording: bool) -> "list[Model]":
+    """A model from a file takes the recording's definition of a beat."""
+    from asymptotics.models.registry import is_equations
+
+    if has_recording and not any(map(is_equations, choice.names)):
+        return choice.make()
+    percent, *others = given["percent"] or [None]
+    if others:
+        raise InputError("a portrait takes one --percent")
+    return choice._replace(
+        options=choice.options | {"percent": percent, "threshold": given["threshold"]}
+    ).make()
 
 
 def _beats(path: Path, given: dict[str, Any]) -> "BeatTable":

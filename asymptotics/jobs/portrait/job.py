@@ -121,7 +121,7 @@ def _no_start(names: Sequence[str], start: float) -> str:
 def _departures(protocol: Downsweep, course: Mapping[str, Any], own: Table) -> list[str]:
     bcl, notes = own["bcl"], []
     if not course["from_rest"]:
-        notes.append("Pacing from rest lost 1:1, so it began on the 1:1 orbit.")
+        notes.append("It began on the 1:1 orbit, which pacing from rest would miss or be slow to reach.")
     if (added := np.abs(bcl[:, None] - protocol.bcls).min(axis=1) > FINEST / 4).any():
         full = bcl[added.argmax() - 1]
         notes.append(f"A full step would have lost 1:1, so it took smaller steps below BCL {full:g} ms.")

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from asymptotics.cli import EXIT_INTERRUPTED, options
+from asymptotics.cli.models import VALUE_OPTIONS, model_values
 from ionic.base.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ _GRACE_SECONDS = 0.3
 @click.option("--threads", type=int, metavar="N", help="How many threads.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option("--chunk", type=int, metavar="POINTS", help="The most points to compute and store as one.")
-@options.option_group("values", options.given_values, *options.PARAMETER_OPTIONS)
+@options.option_group("values", model_values, *VALUE_OPTIONS)
 @options.csv_option
 def command(
     spec_file: Path,

@@ -37,6 +37,7 @@ MAX_CHUNK_POINTS, MAX_CHUNK_STIMULI = 65_536, 4_000_000
 _CHUNK_STIMULI, _CHUNK_POINTS, _CHUNK_ORBITS, _LANES = 100_000, 8192, 1024, 32
 # Finished chunks wait for a commit no longer than this, and no more of them than this.
 _COMMIT_SECONDS, _COMMIT_BYTES = 0.5, 32_000_000
+_SLOW_LANES = 8
 _BYTES_A_CHUNK = 600  # for each model: index entries, and the framing of compressed data
 _SPARE_BYTES = 1_000_000  # for the header and the journal
 
@@ -117,6 +118,8 @@ def _chunk_points(plan: Plan, chunk: int | None) -> int:
     if chunk is not None:
         return as_count("chunk", chunk, most)
     usual = min(_CHUNK_STIMULI // beats, _CHUNK_POINTS) if beats else _CHUNK_ORBITS
+    if (effort := max(source.make({}).effort for source in plan.method.sources)) > 1:
+        return max(min(usual // effort, plan.size // 8) // _SLOW_LANES, 1) * _SLOW_LANES
     # A small sweep still has several chunks, for the threads to share.
     return max(min(usual, max(plan.size // 8, 4 * _LANES)), min(_LANES, most // 4))
 

@@ -1,6 +1,7 @@
 """What a sweep is to compute, from a TOML file or from Python."""
 
 import dataclasses
+import functools
 import hashlib
 import math
 import os
@@ -14,9 +15,9 @@ from numpy.typing import NDArray
 
 from asymptotics.jobs.sweep.axes import RANGE_KEYS, SOBOL_OPTIONS, axis_values, sobol_samples
 from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE, SUMMARIES, Method, parameters_among
-from asymptotics.models.registry import ModelLike, find_source, make_model
-from asymptotics.models.setup import NAMES, VOCABULARY, Setup, check_names, flattened
-from asymptotics.models.sources import BUILT_IN, CELL_MODELS, BuiltIn, declared, share_out
+from asymptotics.models.registry import FILE_OPTIONS, MODEL_NAMES, ModelLike, find_sources, make_model
+from asymptotics.models.setup import NAMES, VOCABULARY, check_names, flattened
+from asymptotics.models.sources import CELL_MODELS, BuiltIn, declared, require_names, share_out
 from asymptotics.models.together import distinct_models
 from asymptotics.storage.toml_files import read_toml
 from ionic.base.arrays import Floats, frozen
@@ -30,11 +31,11 @@ from ionic.models.model import Model
 
 MAX_BEATS = 100_000
 DEFAULT_BCL = 1000.0
-_KEYS = ("models", "beats", "store", "tolerance", "reference")
+_KEYS = ("models", "beats", "store", "tolerance", "reference", *FILE_OPTIONS)
 _VOCABULARY = {
     *VOCABULARY,
     *_KEYS,
-    *BUILT_IN,
+    *MODEL_NAMES,
     *RANGE_KEYS,
     *SOBOL_OPTIONS,
     "axes",
@@ -72,6 +73,8 @@ class SweepSpec:
         The error that an APD may have, in ms. A model that is given as an object keeps its own.
     reference
         The name of the model that the errors are measured from. By default it is "ode", if that is swept.
+    threshold, percent, voltage, stimulus, amplitude, pulse
+        For models from CellML and Myokit files, as in `make_model`.
 
     Examples
     --------
@@ -89,6 +92,12 @@ class SweepSpec:
     store: str | None = None
     tolerance: float = DEFAULT_TOLERANCE
     reference: str | None = None
+    threshold: float | None = None
+    percent: float | None = None
+    voltage: str | None = None
+    stimulus: str | None = None
+    amplitude: float | None = None
+    pulse: float | None = None
 
     def __post_init__(self) -> None:
         for key in ("axes", "sobol", "parameters"):
@@ -118,6 +127,10 @@ class SweepSpec:
 
     def plan(self) -> "Plan":
         """The points and the method, checked and written out."""
+        return self._plan
+
+    @functools.cached_property
+    def _plan(self) -> "Plan":
         method = _method(self)
         _check_names(self, method)
         fixed = {name: _plain(value) for name, value in self.parameters.items()}
@@ -135,12 +148,17 @@ class SweepSpec:
         written = {
             "models": method.models if set(listed) == set(method.models) else listed,
             **{key: getattr(method, key) for key in ("store", "beats", "tolerance")},
-            "reference": self.reference,
+            **{key: getattr(self, key) for key in ("reference", *FILE_OPTIONS)},
             **{"parameters": fixed, "axes": _plain(self.axes), "sobol": _plain(self.sobol)},
         }
         units = {name: known[name].unit if name in known else unit_of(name) for name in axes | samples}
         return Plan(
-            method, fixed, axes, samples, units, tomli_w.dumps({k: v for k, v in written.items() if v})
+            method,
+            fixed,
+            axes,
+            samples,
+            units,
+            tomli_w.dumps({k: v for k, v in written.items() if v or (k == "threshold" and v == 0)}),
         )
 
 
@@ -190,9 +208,10 @@ def _check_names(spec: SweepSpec, method: Method) -> None:
         if name in _KEYS:
             raise InputError(f"{name} is no parameter; write it at the top, before any [table]")
     swept = [*spec.axes, *(name for name in spec.sobol if name not in SOBOL_OPTIONS)]
-    known = dict.fromkeys(["bcl", *(name for source in method.sources for name in source.names())])
-    require_known("axis", swept, (name for name in known if name != "preset"))
-    require_known("parameter", spec.parameters, known)
+    if "preset" in swept:
+        raise InputError("unknown axis 'preset'; a preset goes under [parameters]")
+    for what, given in (("axis", swept), ("parameter", spec.parameters)):
+        require_names(what, (name for name in given if name != "bcl"), method.sources)
     if not spec.axes and not spec.sobol:
         raise InputError("there is nothing to sweep; under [axes], write such a line as bcl = [400, 1000]")
     names = [*swept, *spec.parameters]
@@ -209,19 +228,19 @@ def _check_names(spec: SweepSpec, method: Method) -> None:
 def _check_fixed(fixed: Mapping[str, Any], method: Method) -> None:
     """A built-in model may still lack a cell or a map, which the axes can give it."""
     for source, own in zip(method.sources, share_out(fixed, method.sources), strict=True):
-        (Setup if isinstance(source, BuiltIn) else source.make)(own)
+        (source.setup if isinstance(source, BuiltIn) else source.make)(own)
 
 
 def _listed(models: Any) -> Sequence[ModelLike]:
     listed = [models] if isinstance(models, str | os.PathLike | Model) else models
     if not isinstance(listed, Sequence) or not listed:
-        raise InputError(f"models must be a list of one or more of {', '.join(BUILT_IN)}, or of files")
+        raise InputError(f"models must be a list of one or more of {', '.join(MODEL_NAMES)}, or of files")
     return [own for place, own in enumerate(listed) if own not in listed[:place]]
 
 
 def _method(spec: SweepSpec) -> Method:
     tolerance = make_model("ode", None, spec.tolerance).as_dict()["tolerance"]
-    sources = [find_source(model, tolerance) for model in _listed(spec.models)]
+    sources = find_sources(_listed(spec.models), tolerance, {key: getattr(spec, key) for key in FILE_OPTIONS})
     names = [model.name for model in distinct_models([source.make({}) for source in sources])]
     reference = spec.reference or ("ode" if "ode" in names else None)
     require_known("reference", [reference] if reference else [], names)

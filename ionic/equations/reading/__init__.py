@@ -1,0 +1,1 @@
+"""From a Myokit or CellML file to a system of equations."""

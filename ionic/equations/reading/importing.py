@@ -1,0 +1,122 @@
+"""From a parsed file to a Description: in ms and mV, with the voltage first and our stimulus in place."""
+
+from typing import Any
+
+import myokit
+from myokit.lib import guess
+
+from ionic.base.errors import InputError, require_known
+from ionic.equations.description import Description
+from ionic.equations.reading.parsing import parse
+from ionic.equations.reading.stimulus import Stimulus, find_stimulus, unit_text
+from ionic.equations.reading.translating import Translator
+from ionic.equations.symbolic.calculus import gradients
+from ionic.equations.symbolic.graph import Graph, Node, evaluated, reachable, substituted
+from ionic.equations.system import PACE, System, folded
+
+MAX_STATES = 500
+_SCALED_VOLTAGE = (
+    5.0  # a voltage that starts nearer 0 than this runs from about 0 to 1, whatever its unit says
+)
+
+
+def describe(text: str, voltage: str | None, stimulus: str | None) -> Description:
+    """The model in a file's `text`. The user may name its `voltage` and its `stimulus`."""
+    model, protocol = parse(text)
+    if not 0 < model.count_states() <= MAX_STATES:
+        raise InputError(f"it has {model.count_states()} states, and we take from 1 to {MAX_STATES}")
+    graph, notes = Graph(), list[str]()
+    potential = guess.membrane_potential(model) if voltage is None else _variable(model, voltage)
+    if potential is None:
+        raise InputError("its membrane potential cannot be told; name it with `voltage`")
+    ms = _factor(model.time().unit(), myokit.units.ms)
+    if ms != 1:
+        notes.append(
+            f"Its times are converted from {unit_text(model.time().unit())}."
+            if ms
+            else "Its times are taken to be in ms."
+        )
+    ms = ms or 1.0
+    found = find_stimulus(graph, model, protocol, _variable(model, stimulus), ms)
+    translator = Translator(graph, found.given if found else {})
+
+    variables = list(model.states())
+    rates = {own.qname(): translator.expression(own.rhs()) * (1 / ms) for own in variables}
+    start = {own.qname(): float(own.initial_value(True)) for own in variables}
+    units = {own.qname(): unit_text(own.unit()) for own in model.variables(deep=True)}
+    if graph.input(time := model.time().qname()) in reachable(rates.values()):
+        rates[time], start[time] = graph.number(1 / ms), 0.0
+        notes.append("Its equations depend on the time, which is kept as a state.")
+    millivolts = _factor(potential.unit(), myokit.units.mV)
+    formula, name = translator.variable(potential) * (millivolts or 1.0), potential.qname()
+    rates, start = _voltage_first(name, formula, rates, start | {time: 0.0})
+    units[name] = "mV" if millivolts else "1"
+    if found is None:  # which does nothing until the user gives it an amplitude
+        rates[name] += graph.input(PACE)
+        found = Stimulus({}, f"a term added to the rate of {name}", f"{units[name]}/ms", 0.0, None)
+
+    fixed = [formula, *(translator.expression(own.initial_value()) for own in variables)]
+    names = _constants(list(rates.values())).keys() - _constants(fixed).keys()
+    constants = {own: node for own, node in _constants(list(rates.values())).items() if own in names}
+    values = [float(own) for own in evaluated(folded(list(constants.values())), {})]
+    return Description(
+        system=System.of(
+            list(rates), list(rates.values()), 0.01 if abs(start[name]) < _SCALED_VOLTAGE else 1.0
+        ),
+        start=tuple(start[own] for own in rates),
+        units={own: units[own] for own in (*rates, *constants)},
+        constants=dict(zip(constants, values, strict=True)),
+        unused=tuple(
+            own.qname() for own in model.variables(const=True, deep=True) if own.qname() not in names
+        ),
+        stimulus=found.description,
+        stimulus_unit=found.unit,
+        amplitude=found.amplitude,
+        duration=found.duration,
+        duration_name=found.duration_name,
+        ms=ms,
+        notes=tuple(notes),
+    )
+
+
+def _voltage_first(
+    name: str, formula: Node, rates: dict[str, Node], start: dict[str, float]
+) -> tuple[dict[str, Node], dict[str, float]]:
+    """Make the voltage a state: in place of the one that it is a multiple of, or else beside the others."""
+    graph, (formula,) = formula.graph, folded([formula])
+    start = start | {name: float(evaluated([formula], start | {PACE: 0.0})[0])}
+    x, scale, offset = formula.as_affine()
+    if x.operation == "input" and x.data[0] in rates:
+        rates = dict(rates)
+        rates = {name: rates.pop(x.data[0]) * scale} | rates
+        own = (graph.input(name) - offset) * (1 / scale)
+        return dict(zip(rates, substituted(rates.values(), {x: own}), strict=True)), start
+    (slopes,), listed = gradients([formula], [graph.input(own) for own in rates]), list(rates.values())
+    if not slopes:
+        raise InputError(
+            f"{name} depends on no state, so it is no membrane potential; name that with `voltage`"
+        )
+    return {name: sum((slope * listed[j] for j, slope in slopes.items()), graph.number(0))} | rates, start
+
+
+def _constants(outputs: list[Node]) -> dict[str, Node]:
+    return {node.data[0]: node for node in reachable(outputs) if node.operation == "named"}
+
+
+def _variable(model: Any, name: str | None) -> Any:
+    if name is None:
+        return None
+    known = {own.qname(): own for own in model.variables(deep=True)}
+    matches = [own for full, own in known.items() if name in (full, own.name())]
+    require_known("variable", [] if len(matches) == 1 else [name], known)
+    return matches[0]
+
+
+def _factor(unit: Any, wanted: Any) -> float | None:
+    """What one `unit` is in the `wanted` one, or None if it is of another kind."""
+    try:
+        return (
+            float(f"{myokit.Unit.conversion_factor(unit, wanted).value():.12g}") if unit is not None else None
+        )
+    except myokit.IncompatibleUnitError:
+        return None

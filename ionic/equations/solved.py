@@ -1,0 +1,62 @@
+"""What any model that runs on the general solver does, given the Problem that it poses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ionic.base.arrays import Floats, Records, frozen
+from ionic.base.errors import InputError
+from ionic.core.batch import Batch, empty_batch
+from ionic.core.schedule import Schedule
+from ionic.core.trace import Trace
+from ionic.equations.solver.running import Problem, integrate, sample_points
+from ionic.models.accuracy import hold_one_to_tolerance
+from ionic.models.model import Model, beat_table, checked_state, raise_on_failure
+
+_PLANNED_STEPS = 4000  # a stimulus; a run that needs more goes on by its own control
+
+
+class SolvedModel(Model):
+    """ODEs whose first states are those of their System."""
+
+    def problem(self, records: Records) -> Problem:
+        raise NotImplementedError
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        integrate(self.problem(records), intervals, batch)
+
+    def run_one(self, intervals: Floats, batch: Batch) -> None:
+        self._check_intervals(intervals)
+        self.run(self.records(), intervals, batch)
+
+    def run_alike(self, records: Records, intervals: Floats, batch: Batch, group: int) -> None:
+        plans = np.zeros((len(records) // group, _PLANNED_STEPS * intervals.shape[1]))
+        leading = np.arange(len(records)) % group == 0
+        for rows in (np.flatnonzero(leading), np.flatnonzero(~leading)):
+            problem, own = self.problem(records[rows]), Batch._make(array[rows] for array in batch)
+            problem.pacing["plan"], problem.pacing["follows"] = rows // group, ~leading[rows]
+            integrate(problem, intervals[rows], own, plans=plans)
+            for array, part in zip(batch, own, strict=True):
+                np.asarray(array)[rows] = part
+
+    def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
+        """Like `pace` on the `schedule` from `state`, with every state every `dt` ms."""
+        problem, batch = self.problem(self.records()), empty_batch(1, len(schedule), len(self.states))
+        batch.states[0, 0] = checked_state(self, state)
+        self._check_intervals(schedule.intervals)
+        time, samples = sample_points(schedule, dt, len(problem.sizes))
+
+        def run(model: "SolvedModel", own: Batch) -> None:
+            integrate(model.problem(model.records()), schedule.intervals[None], own, samples=samples)
+
+        hold_one_to_tolerance(self, batch, run)
+        raise_on_failure(self, schedule, batch)
+        (voltage, *others), (v, *columns) = self.states, map(frozen, samples[:, 2:].T)
+        states = {own.name: column for own, column in zip(others, columns, strict=False)}
+        units = {"v": voltage.unit} | {own.name: own.unit for own in others}
+        beats = beat_table(self, schedule, batch, 0)
+        return Trace(frozen(time), v, states.pop("h", None), states.pop("c", None), beats, states, units)
+
+    def _check_intervals(self, intervals: Floats) -> None:
+        if intervals.min() < (pulse := float(np.max(self.pulse(self.records())))):
+            raise InputError(f"an interval of {intervals.min():g} ms is shorter than the pulse, {pulse:g} ms")

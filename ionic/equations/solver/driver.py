@@ -1,0 +1,285 @@
+"""The solver's loop: a generated step in all lanes, then each lane's own verdict on it.
+
+It is compiled once for all models and widths, and calls their code through pointers.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats, Records
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.status import Status
+from ionic.equations.solver import beats
+from ionic.equations.solver.memory import (
+    CURVE,
+    DT,
+    END,
+    ERROR,
+    LEAST_PIVOT,
+    LEVEL,
+    SIDE,
+    SIZE,
+    STAGES,
+    STATE,
+    Layout,
+    row_of,
+)
+from ionic.numerics.compiling import inlined, kernel
+from ionic.numerics.dense import Dense, dense_output, value_at
+
+STEPS_AN_INTERVAL = 40_000
+# In ms. Past this a step is at most the time since the stimulus, so that none passes over a slow upstroke.
+_LONG_STEP = 100.0
+_FIRST_STEP, _SHORTEST_STEP = 0.02, 1e-13
+_SAFETY, _LARGEST_RISE, _LARGEST_FALL = 0.85, 6.0, 0.15
+_PLAN_SLACK = 100.0  # of the squared error, in a step that is prescribed
+_PAST = 1e-11  # a switch counts as passed by this share of the voltage's size
+
+RUN = np.dtype(
+    [(name, np.int64) for name in ("member", "stimulus", "pieces", "steps", "sample", "planned")]
+    + [(name, float) for name in ("t", "until", "interval", "dt", "last_dt", "last_error", "below", "above")]
+    + [("busy", bool), ("rejected", bool), *beats.BEAT_FIELDS],
+    align=True,
+)
+# How a member is paced. It writes its steps into the row `plan` of the plans, or `follows` that row.
+PACING = np.dtype([("pulse", float), ("level", float), ("plan", np.int64), ("follows", bool)], align=True)
+
+
+class Job(NamedTuple):
+    """What the solver is asked for, and where the answers go."""
+
+    constants: Floats  # (members, free)
+    pacing: Records
+    definitions: Records
+    intervals: Floats
+    sizes: Floats  # of each state
+    tolerance: float  # relative to those
+    plans: Floats
+    samples: Floats  # (times, 2 + states); empty unless one cell is being traced
+    batch: Batch
+
+
+class Workspace(NamedTuple):
+    layout: Layout
+    prepare: int
+    step: int
+    memory: Floats  # (rows, lanes)
+    runs: Records
+    pieces: Floats  # (lanes, steps, PIECE)
+    counts: NDArray[np.int64]  # the members that were started, and the steps that were taken
+
+
+@intrinsic
+def _call(_typing: Any, address: Any, memory: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(memory)(context, builder, values[1]).data
+        builder.call(
+            builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), [data.type]).as_pointer()), [data]
+        )
+        return context.get_dummy_value()
+
+    return types.void(address, memory), emit
+
+
+@kernel
+def work(job: Job, space: Workspace, most: int) -> bool:
+    """Go on for `most` steps from where the last call stopped. Returns whether any work is left."""
+    for _ in range(most):
+        busy = False
+        for lane in range(len(space.runs)):
+            run = space.runs[lane]
+            while not run.busy and space.counts[0] < len(job.pacing):
+                _start(job, space, lane, run)
+            if run.busy:
+                busy = True
+                space.memory[DT, lane] = _next_step(job, run)
+        if not busy:
+            return False
+        _call(space.step, space.memory)
+        space.counts[1] += 1
+        for lane in range(len(space.runs)):
+            if space.runs[lane].busy:
+                _judge(job, space, lane, space.runs[lane])
+    return True
+
+
+@inlined
+def _start(job: Job, space: Workspace, lane: int, run: Records) -> None:
+    layout, memory = space.layout, space.memory
+    run.member = space.counts[0]
+    space.counts[0] += 1
+    state = job.batch.states[run.member, 0]
+    for i in range(layout.states):
+        memory[row_of(layout, STATE) + i, lane], memory[row_of(layout, SIZE) + i, lane] = (
+            state[i],
+            job.sizes[i],
+        )
+    for i in range(job.constants.shape[1]):
+        memory[layout.constants + i, lane] = job.constants[run.member, i]
+    _call(space.prepare, memory)
+    _take_side(space, lane, run, state[0])
+    beats.start_beats(run, job.definitions[run.member], state[0], state[-1])
+    run.busy, run.stimulus, run.sample, run.planned = True, -1, 0, 0
+    _stimulate(job, space, lane, run)
+
+
+@inlined
+def _stimulate(job: Job, space: Workspace, lane: int, run: Records) -> None:
+    pacing = job.pacing[run.member]
+    run.stimulus += 1
+    run.interval = job.intervals[min(run.member, len(job.intervals) - 1), run.stimulus]
+    run.t, run.until, run.pieces, run.steps = 0.0, pacing.pulse, 0, 0
+    run.dt, run.last_dt, run.rejected = _FIRST_STEP, 0.0, False
+    space.memory[LEVEL, lane] = pacing.level
+    _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
+    if not 0 < pacing.pulse <= run.interval < math.inf:
+        _fail(job.batch, run, Status.INVALID)
+
+
+@inlined
+def _next_step(job: Job, run: Records) -> float:
+    pacing, left = job.pacing[run.member], run.until - run.t
+    if pacing.follows and 0 <= run.planned < job.plans.shape[1] and job.plans[pacing.plan, run.planned] > 0:
+        return min(job.plans[pacing.plan, run.planned], left)
+    dt = min(run.dt, max(run.t, _LONG_STEP))
+    return left if 1.1 * dt >= left else min(dt, left / 2)
+
+
+@inlined
+def _judge(job: Job, space: Workspace, lane: int, run: Records) -> None:
+    """Accept or reject the step, and choose the next by Gustafsson's predictive control."""
+    memory, pacing = space.memory, job.pacing[run.member]
+    dt, error = memory[DT, lane], memory[ERROR, lane] / job.tolerance**2
+    if not memory[LEAST_PIVOT, lane] > 0:  # the step would damp a mode that should grow
+        error += 1e3
+    run.steps += 1
+    change = _SAFETY * max(error, 1e-12) ** -0.1 if error < 1e30 else 0.0
+    if error <= (_PLAN_SLACK if pacing.follows and run.planned >= 0 else 1.0):
+        if run.last_dt > 0:
+            change *= min(dt / run.last_dt * (run.last_error / max(error, 1e-4)) ** 0.1, 1.0)
+        run.dt = dt * max(min(change, 1.0 if run.rejected else _LARGEST_RISE), _LARGEST_FALL)
+        run.last_dt, run.last_error, run.rejected = dt, max(error, 1e-4), False
+        if pacing.plan >= 0 and not pacing.follows and run.planned < job.plans.shape[1]:
+            job.plans[pacing.plan, run.planned] = math.inf if dt >= run.until - run.t else dt
+        run.planned += run.planned >= 0
+        _accept(job, space, lane, run, dt)
+    else:
+        run.dt, run.rejected = dt * max(change, _LARGEST_FALL), True
+        run.planned = -1 if pacing.follows else run.planned
+        if dt < _SHORTEST_STEP * max(run.t, 1.0):
+            _fail(job.batch, run, Status.STEP_BUDGET if error < math.inf else Status.NOT_FINITE)
+    if run.busy and run.steps >= STEPS_AN_INTERVAL:
+        _fail(job.batch, run, Status.STEP_BUDGET)
+
+
+@inlined
+def _accept(job: Job, space: Workspace, lane: int, run: Records, dt: float) -> None:
+    """Keep the step up to the first switch that the voltage passes."""
+    layout, m = space.layout, space.memory
+    state, end = row_of(layout, STATE), row_of(layout, END)
+    v = Dense(m[state, lane], m[CURVE, lane], m[CURVE + 1, lane], m[CURVE + 2, lane], m[CURVE + 3, lane])
+    last, kept = min(max(m[end, lane], run.below), run.above), 1.0
+    if last != m[end, lane]:
+        kept = beats.passage(v, 1.0, m[end, lane], last)
+        last += math.copysign(_PAST * job.sizes[0], m[end, lane] - last)
+        run.last_dt = 0.0
+        _take_side(space, lane, run, last)
+    if len(job.samples):
+        _take_samples(job, space, lane, run, dt, kept)
+    for i in range(1, layout.states):
+        m[state + i, lane] = m[end + i, lane] if kept == 1 else _state_at(space, lane, i, kept)
+    m[state, lane] = last
+    piece = space.pieces[lane, run.pieces]
+    piece[beats.START], piece[beats.LENGTH], piece[beats.KEPT], piece[beats.LAST_V] = run.t, dt, kept, last
+    piece[4], piece[5], piece[6], piece[7], piece[8] = v
+    run.pieces += 1
+    run.t = run.until if kept * dt >= run.until - run.t else run.t + kept * dt
+    if run.t >= run.interval:
+        _end_interval(job, space, lane, run)
+    elif run.t >= run.until:
+        run.until, run.last_dt, m[LEVEL, lane] = run.interval, 0.0, 0.0
+
+
+@inlined
+def _end_interval(job: Job, space: Workspace, lane: int, run: Records) -> None:
+    batch = job.batch
+    fired_once = beats.find_beats(batch, run, job.definitions[run.member], space.pieces[lane], run.pieces)
+    state = batch.states[run.member, run.stimulus + 1]
+    state[-1] = run.rest  # which stays only if the model has a place for it after its states
+    for i in range(space.layout.states):
+        state[i] = space.memory[row_of(space.layout, STATE) + i, lane]
+    if not fired_once:
+        run.stimulus += 1  # its first beat stands
+        run.is_open = False
+        _fail(batch, run, Status.SELF_EXCITED)
+    elif run.stimulus + 1 < job.intervals.shape[1]:
+        _stimulate(job, space, lane, run)
+    else:
+        run.busy, batch.status[run.member] = False, Status.OK
+
+
+@inlined
+def _take_side(space: Workspace, lane: int, run: Records, v: float) -> None:
+    """Use the formulas that hold at `v`, until the next switch below or above it."""
+    run.below, run.above = -math.inf, math.inf
+    for row in range(space.layout.switches, space.layout.switches + space.layout.switch_count):
+        switch = space.memory[row, lane]
+        run.below = max(run.below, switch) if switch <= v else run.below
+        run.above = min(run.above, switch) if switch > v else run.above
+    space.memory[SIDE, lane] = (max(run.below, v - 1) + min(run.above, v + 1)) / 2
+
+
+@inlined
+def _state_at(space: Workspace, lane: int, i: int, x: float) -> float:
+    layout, m = space.layout, space.memory[:, lane]
+    row, n = row_of(layout, STAGES) + i, layout.block
+    k = (
+        m[row],
+        m[row + n],
+        m[row + 2 * n],
+        m[row + 3 * n],
+        m[row + 4 * n],
+        m[row + 5 * n],
+        m[row + 6 * n],
+        m[row + 7 * n],
+    )
+    return value_at(dense_output(m[row_of(layout, STATE) + i], m[row_of(layout, END) + i], k), x)
+
+
+@inlined
+def _take_samples(job: Job, space: Workspace, lane: int, run: Records, dt: float, kept: float) -> None:
+    """The samples hold their stimulus and their time since it, in their first two columns."""
+    while run.sample < len(job.samples):
+        sample = job.samples[run.sample]
+        x = (sample[1] - run.t) / dt
+        if sample[0] > run.stimulus or (sample[0] == run.stimulus and x > kept * (1 + 1e-9)):
+            return
+        for i in range(space.layout.states):
+            sample[2 + i] = _state_at(space, lane, i, max(x, 0.0))
+        run.sample += 1
+
+
+@inlined
+def _fail(batch: Batch, run: Records, status: Status) -> None:
+    """Blank the rows from the unfinished beat on. The last state is that at the last stimulus."""
+    stimuli = batch.flag.shape[1]
+    for n in range(run.owner if run.is_open and run.owner >= 0 else run.stimulus, stimuli):
+        _blank_row(batch, run.member, n, Flag.FAILED)
+    for i in range(batch.states.shape[2]):
+        batch.states[run.member, stimuli, i] = batch.states[run.member, run.stimulus, i]
+        for n in range(run.stimulus + 1, stimuli):
+            batch.states[run.member, n, i] = math.nan
+    run.busy, batch.status[run.member] = False, status
+
+
+@inlined
+def _blank_row(batch: Batch, member: int, n: int, flag: Flag) -> None:
+    batch.flag[member, n] = flag
+    batch.latency[member, n] = batch.apd[member, n] = batch.di[member, n] = math.nan

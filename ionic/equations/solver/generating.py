@@ -1,0 +1,205 @@
+"""One step of Rodas5P for a system, in all lanes, as generated code.
+
+`step` calls `start`, which evaluates the rates
+and the Jacobian, factorises and takes the first stage; then seven times a sum over the stages so far, and
+`stage`; and last `finish`, which weighs the error. `prepare` computes what depends on the constants alone.
+"""
+
+from collections.abc import Sequence
+
+from ionic.base.errors import InputError
+from ionic.equations.solver.memory import (
+    ALLOWED,
+    BLOCKS,
+    CURVE,
+    DT,
+    END,
+    ERROR,
+    LEAST_PIVOT,
+    LEVEL,
+    PER_DT,
+    POINT,
+    SCALARS,
+    SIDE,
+    SIZE,
+    SLOPE,
+    STAGES,
+    STATE,
+    SUM,
+    Layout,
+)
+from ionic.equations.symbolic import elementary, rewriting
+from ionic.equations.symbolic.calculus import factorised, gradients, solved
+from ionic.equations.symbolic.graph import Graph, Node, depending, reachable, rebuilt, substituted
+from ionic.equations.symbolic.machine import Function, Outputs, object_code
+from ionic.equations.system import PACE, System
+from ionic.numerics.tableau import GAMMA, A, C, H
+
+MAX_NODES = 300_000
+# Exponentials are taken in a loop of their own, so many at a time.
+_BUNDLE = 16
+
+
+# What a state may be off by grows with its rate (in ms), since that only shifts time, and with how fast an
+# error in it decays (in ms, and up to a cap), since then it has little time to act.
+_OF_RATE, _OF_DECAY, _DECAY_CAP = 1.0, 3.0, 30.0
+
+
+def generate(system: System, free: Sequence[str], width: int) -> tuple[Layout, bytes]:
+    """The layout of the memory, and the object code of `prepare` and `step`."""
+    graph = Graph()
+    states, side = [graph.input(name) for name in system.states], graph.input("side")
+    moving = [*states, side, graph.input(PACE)]
+    rates = rewriting.without_powers(system.rates(graph, free))
+    rates, switches = rewriting.with_held_switches(rates, states[0], side, moving, system.millivolt)
+    rates = rewriting.clear_of_singularities(rates, states[0], system.millivolt)
+    rates = rewriting.with_shared_exponentials(rates)
+
+    writer = _Writer(graph, len(states), width)
+    constants, first_switch = writer.reserve(len(free)), writer.reserve(len(switches))
+    places = {graph.input(name): writer.at(constants + n) for n, name in enumerate(free)}
+    places |= {side: writer.at(SIDE), graph.input(PACE): writer.at(LEVEL)}
+    changing = depending(rates, moving)
+    needed = [*rates, *(own for node in reachable(rates) if node in changing for own in node.operands)]
+    hoisted = list(dict.fromkeys(own for own in needed if own.operands and own not in changing))
+    first = writer.reserve(len(hoisted))
+    writer.straight("prepare", dict(enumerate(substituted([*switches, *hoisted], places), first_switch)))
+    places |= {node: writer.at(first + n) for n, node in enumerate(hoisted)}
+
+    def rates_at(block: int) -> list[Node]:
+        return substituted(rates, places | dict(zip(states, writer.block(block), strict=True)))
+
+    _write_stages(writer, rates_at(STATE), rates_at(POINT))
+    _write_step(writer)
+    layout = Layout(len(states), writer.block_rows, constants, first_switch, len(switches), writer.rows)
+    return layout, object_code(writer.texts, writer.declared)
+
+
+def _write_stages(writer: "_Writer", at_start: list[Node], at_point: list[Node]) -> None:
+    size, per_dt = len(at_start), 1 / writer.at(DT)
+    jacobian = gradients(at_start, writer.block(STATE))
+    matrix = {(i, j): -slope for i, row in enumerate(jacobian) for j, slope in row.items()}
+    matrix |= {(i, i): per_dt * (1 / GAMMA) + matrix.get((i, i), 0.0) for i in range(size)}
+    entries, order = factorised(matrix, size, writer.check_size)
+    # A constant factor of an entry stays in the code that uses it.
+    parts = {at: entry.as_affine() for at, entry in entries.items() if entry.value is None}
+    bases = list(dict.fromkeys(x for x, _, _ in parts.values()))
+    rows = {x: row for row, x in enumerate(bases, writer.reserve(len(bases)))}
+    stored = entries | {at: writer.at(rows[x]) * scale + offset for at, (x, scale, offset) in parts.items()}
+
+    least, allowed = entries[order[0], order[0]], []
+    for i, (state, rate, usual) in enumerate(
+        zip(writer.block(STATE), at_start, writer.block(SIZE), strict=True)
+    ):
+        least = least.at_most(entries[i, i])
+        decay = (-_OF_DECAY * jacobian[i].get(i, per_dt * 0)).at_least(0).at_most(_DECAY_CAP)
+        allowed.append(abs(state).at_least(usual) * (1 + decay) + _OF_RATE * abs(rate))
+    outputs = {row: x for x, row in rows.items()} | {PER_DT: per_dt, LEAST_PIVOT: least}
+    outputs |= writer.into(ALLOWED, allowed) | writer.into(SLOPE, solved(entries, order, at_start))
+    writer.straight("start", outputs)
+    right = [rate + writer.at(PER_DT) * own for rate, own in zip(at_point, writer.block(SUM), strict=True)]
+    writer.straight("stage", writer.into(SLOPE, solved(stored, order, right)))
+
+
+def _write_step(writer: "_Writer") -> None:
+    step, last = Function("step", writer.width), len(A) - 1
+    step.call("start", 0)
+    state, slope = writer.block(STATE)[0], writer.block(SLOPE)[0]
+    stages = [writer.block(STAGES + n)[0] for n in range(last)]
+    for n in range(1, last + 1):
+        k = [*stages[: n - 1], slope]
+        sums = {POINT: _weighted(A[n], k, state), SUM: _weighted(C[n], k), STAGES + n - 1: slope}
+        writer.loop(f"sums{n}", {writer.first(block) * writer.width: own for block, own in sums.items()}, 4)
+        step.call(f"sums{n}", 0, writer.block_rows * writer.width)
+        step.call("stage", 0)
+
+    errors = writer.block(SLOPE)
+    end = [point + own for point, own in zip(writer.block(POINT), errors, strict=True)]
+    ratios = [own / allowed for own, allowed in zip(errors, writer.block(ALLOWED), strict=True)]
+    d0, d1, d2 = (_weighted(weights, [*stages, slope]) for weights in H)
+    outputs = {ERROR: sum((own * own for own in ratios), writer.graph.number(0))}
+    outputs |= dict(enumerate((end[0] - state + d0, d1 - d0, d2 - d1, -d2), CURVE))
+    writer.straight("finish", outputs | writer.into(END, end) | writer.into(STAGES + last, errors))
+    step.call("finish", 0)
+    writer.add(step)
+
+
+def _weighted(weights: Sequence[float], values: Sequence[Node], total: Node | float = 0.0) -> Node:
+    for weight, value in zip(weights, values, strict=True):
+        total = value * weight + total
+    return values[0].graph.number(total)
+
+
+class _Writer:
+    """Hands out rows of the memory, and collects the text of functions."""
+
+    def __init__(self, graph: Graph, states: int, width: int) -> None:
+        self.graph, self.states, self.width = graph, states, width
+        self.block_rows = _rounded_up(states, max(4 // width, 1))
+        self.rows = self.first(BLOCKS)
+        self.texts: list[str] = []
+        self.declared: set[str] = set()
+        for name in ("exp2", "log"):
+            self.loop(
+                f"all_{name}",
+                {0: getattr(elementary, name)(graph.input(0))},
+                _BUNDLE // (1 + (name == "log")),
+            )
+
+    def first(self, block: int) -> int:
+        return SCALARS + block * self.block_rows
+
+    def reserve(self, count: int) -> int:
+        self.rows += count
+        return self.rows - count
+
+    def at(self, row: int) -> Node:
+        return self.graph.input(row * self.width)
+
+    def block(self, block: int) -> list[Node]:
+        return [self.at(self.first(block) + i) for i in range(self.states)]
+
+    def into(self, block: int, values: Sequence[Node]) -> dict[int, Node]:
+        return dict(enumerate(values, self.first(block)))
+
+    def check_size(self) -> None:
+        if len(self.graph.nodes) > MAX_NODES:
+            raise InputError(
+                f"the model and its Jacobian have over {MAX_NODES:,} operations, which is too many"
+            )
+
+    def add(self, function: Function, stride: int = 0) -> None:
+        self.texts.append(function.text(stride))
+        self.declared |= function.declared
+
+    def loop(self, name: str, outputs: Outputs, width: int) -> None:
+        """A function that does the same to every double, whichever lane it is in."""
+        function = Function(name, max(width, self.width))
+        function.assign(outputs)
+        self.add(function, function.width)
+
+    def straight(self, name: str, by_row: Outputs) -> None:
+        """A function without branches, which takes its exponentials and logarithms in rounds."""
+        self.check_size()
+        function, outputs = Function(name, self.width), list(by_row.values())
+        while slow := [node for node in reachable(outputs) if node.operation in ("log", "exp2")]:
+            blocked = depending(outputs, slow)
+            ready = [node for node in slow if node.operands[0] not in blocked]
+            operation = "log" if any(node.operation == "log" for node in ready) else "exp2"
+            ready = [node for node in ready if node.operation == operation]
+            whole = max(_BUNDLE // self.width, 1)
+            self.rows = _rounded_up(self.rows, whole)
+            rows = dict(
+                zip(ready, range(self.reserve(_rounded_up(len(ready), whole)), self.rows), strict=False)
+            )
+            function.assign({row * self.width: node.operands[0] for node, row in rows.items()})
+            function.call(f"all_{operation}", rows[ready[0]] * self.width, (rows[ready[-1]] + 1) * self.width)
+            outputs = rebuilt(
+                outputs, lambda node, *_, rows=rows: self.at(rows[node]) if node in rows else None
+            )
+        function.assign({row * self.width: node for row, node in zip(by_row, outputs, strict=True)})
+        self.add(function)
+
+
+def _rounded_up(count: int, step: int) -> int:
+    return -(-count // step) * step

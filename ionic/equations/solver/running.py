@@ -1,0 +1,98 @@
+"""Compiling a system once, and running members through it."""
+
+import functools
+import json
+import threading
+from typing import NamedTuple
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from ionic.base.arrays import Floats, Real, Records, frozen
+from ionic.core.batch import Batch
+from ionic.core.schedule import Schedule
+from ionic.core.trace import sample_times
+from ionic.equations.solver import generating
+from ionic.equations.solver.beats import PIECE
+from ionic.equations.solver.driver import PACING, RUN, STEPS_AN_INTERVAL, Job, Workspace, work
+from ionic.equations.solver.memory import Layout
+from ionic.equations.symbolic.machine import addresses
+from ionic.equations.system import System
+from ionic.numerics.cache import cached
+from ionic.numerics.sources import digest, reached_from
+
+# One register of lanes. A model has so many independent formulas that a second gains nothing.
+WIDTH = 8 if "+avx512f" in llvm.get_host_cpu_features().flatten() else 4
+NOTHING = np.empty((0, 0))
+
+_MAX_SAMPLED_VALUES = 100_000_000
+_ALIGNMENT = 8  # doubles
+# Compiled code cannot be interrupted, so it returns to Python after about this many rows of arithmetic.
+_WORK_A_CALL = 3_000_000
+_COMPILING = threading.Lock()
+
+
+class Problem(NamedTuple):
+    """A system, and what differs between its members."""
+
+    system: System
+    free: tuple[str, ...]
+    constants: Records  # with a field for each name that is free
+    pacing: Records
+    definitions: Records
+    sizes: Floats  # of each state
+    tolerance: float  # relative to those
+
+
+def pacing_of(count: int, pulse: Real, level: Real) -> Records:
+    """For `count` members: PACE is `level` for `pulse` ms from each stimulus."""
+    pacing = np.zeros(count, PACING)
+    pacing["pulse"], pacing["level"], pacing["plan"] = pulse, level, -1
+    return pacing
+
+
+def sample_points(schedule: Schedule, dt: float, states: int) -> tuple[Floats, Floats]:
+    """The times of a trace, and the array that `integrate` fills with states from the third column on."""
+    time, stimulus, offset = sample_times(schedule, dt, _MAX_SAMPLED_VALUES // states)
+    return time, np.column_stack([stimulus, offset, np.full((len(time), states), np.nan)])
+
+
+def integrate(
+    problem: Problem, intervals: Floats, batch: Batch, *, plans: Floats = NOTHING, samples: Floats = NOTHING
+) -> int:
+    """Fill `batch`, and return the number of steps, each of which all lanes took together."""
+    system, free, constants, pacing, definitions, sizes, tolerance = problem
+    width = WIDTH if len(pacing) > 1 else 1
+    with _COMPILING:
+        layout, prepare, step = _program(system, free, width)
+    spare = np.zeros(layout.rows * width + _ALIGNMENT)
+    memory = spare[-spare.ctypes.data // 8 % _ALIGNMENT :][: layout.rows * width].reshape(-1, width)
+    lanes = min(width, len(pacing))
+    pieces, counts = np.empty((lanes, STEPS_AN_INTERVAL, PIECE)), np.zeros(2, np.int64)
+    space = Workspace(layout, prepare, step, memory, np.zeros(lanes, RUN), pieces, counts)
+    values = np.empty((len(pacing), len(free)))
+    for column, name in enumerate(free):
+        values[:, column] = constants[name]
+    table = frozen(np.ascontiguousarray(intervals, float))
+    job = Job(values, pacing, definitions, table, sizes, tolerance, plans, samples, batch)
+    while work(job, space, _WORK_A_CALL // layout.rows):
+        pass
+    return int(counts[1])
+
+
+@functools.cache
+def source_digest(module: str) -> str:
+    """Changes with the code of `module` and of what it imports."""
+    return digest(reached_from(module))
+
+
+@functools.cache
+def _program(system: System, free: tuple[str, ...], width: int) -> tuple[Layout, int, int]:
+    def make() -> bytes:
+        layout, code = generating.generate(system, free, width)
+        return json.dumps(layout).encode() + b"\n" + code
+
+    key = repr((source_digest(generating.__name__), system.digest, free, width))
+    layout, _, code = cached(key, make).partition(b"\n")
+    prepare, step = addresses(code, ("prepare", "step"))
+    return Layout(*json.loads(layout)), prepare, step

@@ -1,0 +1,211 @@
+"""From a graph to machine code, through LLVM's text.
+
+Every function takes one pointer to doubles. An input's name is its offset there, and so is an output's. No
+text of a model's file gets here: only numbers and our own operations. Products and sums are fused by us and
+never by LLVM, so that one lane and many round alike.
+"""
+
+import struct
+import threading
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import llvmlite.binding as llvm
+
+from ionic.equations.symbolic.graph import Node, reachable
+
+Outputs = Mapping[int, Node]
+
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "sin": "sin", "cos": "cos"}
+_COMPARISONS = {"less": "olt", "equal": "oeq"}
+_LOCK = threading.Lock()
+_ENGINES: list[llvm.ExecutionEngine] = []  # code lives as long as its engine
+
+
+class Function:
+    """The text of one function, on vectors of `width` doubles."""
+
+    def __init__(self, name: str, width: int) -> None:
+        self.name, self.width = name, width
+        self.declared: set[str] = set()
+        self._lines: list[str] = []
+        self._values: dict[Node, str] = {}
+        self._type = self._vector("double")
+        self._fused: set[Node] = set()
+
+    def text(self, stride: int = 0) -> str:
+        """With a `stride` the body is a loop, which moves on by so many doubles until the pointer `%end`."""
+        body = "\n".join(self._lines)
+        if not stride:
+            return f"define void @{self.name}(ptr %m) nounwind {{\n{body}\nret void\n}}"
+        return (
+            f"define void @{self.name}(ptr %start, ptr %end) nounwind {{\nentry:\nbr label %loop\nloop:\n"
+            f"%m = phi ptr [%start, %entry], [%next, %loop]\n{body}\n"
+            f"%next = getelementptr double, ptr %m, i64 {stride}\n%more = icmp ult ptr %next, %end\n"
+            "br i1 %more, label %loop, label %done\ndone:\nret void\n}"
+        )
+
+    def call(self, name: str, *offsets: int) -> None:
+        pointers = ", ".join(f"ptr {self._pointer(offset)}" for offset in offsets)
+        self._lines.append(f"call void @{name}({pointers})")
+        # An input is loaded again rather than saved across the call.
+        self._values = {node: value for node, value in self._values.items() if node.operation != "input"}
+
+    def assign(self, outputs: Outputs) -> None:
+        """Compute and store `outputs`, none of which may overwrite an input that another needs."""
+        nodes = reachable(outputs.values())
+        uses = Counter([operand for node in nodes for operand in node.operands] + list(outputs.values()))
+        self._fused = {node for node, count in uses.items() if count == 1 and node not in self._values}
+        for offset, node in outputs.items():
+            value = self._value(node)
+            self._lines.append(
+                f"store {self._type} {value}, ptr {self._pointer(offset)}, align {self._alignment}"
+            )
+
+    @property
+    def _alignment(self) -> int:
+        return 8 * min(self.width, 4)
+
+    def _value(self, root: Node) -> str:
+        """Depth first, which keeps few values alive, and without recursion, which a long chain would end."""
+        pending = [root]
+        while pending:
+            node = pending[-1]
+            missing = [own for own in self._needs(node) if own not in self._values]
+            if missing and node not in self._values:
+                pending += missing[::-1]
+            elif pending.pop() not in self._values:
+                self._values[node] = self._compute(node)
+        return self._values[root]
+
+    def _needs(self, node: Node) -> Sequence[Node]:
+        if fusion := self._fusion(node):
+            return [own for own in fusion[1:] if isinstance(own, Node)]
+        if node.operation == "where" and node.operands[0].operation in _COMPARISONS:
+            return (*node.operands[0].operands, *node.operands[1:])
+        return node.operands
+
+    def _fusion(self, node: Node) -> tuple[bool, Node, Node | float, Node | float] | None:
+        """(negated, a, b, c) if `node` is c + a b or c - a b, and the product is needed nowhere else."""
+        if node.operation == "affine" and abs(node.data[0]) == 1 and node.data[1]:
+            (x,) = node.operands
+            if x in self._fused and x.operation == "multiply":
+                return node.data[0] < 0, x.operands[0], x.operands[1], node.data[1]
+        for term, other in (node.operands[::-1], node.operands) if node.operation == "add" else ():
+            x, scale, offset = term.as_affine()
+            if not offset and abs(scale) == 1 and x.operation == "multiply" and {x, term} <= self._fused:
+                return scale < 0, x.operands[0], x.operands[1], other
+            if not offset and scale != 1:
+                return False, x, scale, other
+        return None
+
+    def _compute(self, node: Node) -> str:
+        kind, operation = self._type, node.operation
+        if node.value is not None:
+            return self._number(node.value)
+        if operation == "input":
+            return self._emit(f"load {kind}, ptr {self._pointer(node.data[0])}, align {self._alignment}")
+        if fusion := self._fusion(node):
+            a, b, c = (
+                self._values[own] if isinstance(own, Node) else self._number(own) for own in fusion[1:]
+            )
+            return self._intrinsic("fmuladd", self._emit(f"fneg {kind} {a}") if fusion[0] else a, b, c)
+        if operation == "where":
+            yes, no = (self._values[own] for own in node.operands[1:])
+            return self._select(self._condition(node.operands[0]), yes, no)
+        if operation in _COMPARISONS:
+            return self._select(self._condition(node), self._number(1), self._number(0))
+        x, *others = (self._values[own] for own in node.operands)
+        if operation == "affine":
+            scale, offset = map(self._number, node.data)
+            if not node.data[1]:
+                return self._emit(f"fmul {kind} {x}, {scale}")
+            return self._intrinsic("fmuladd", x, scale, offset)
+        if operation in ("add", "multiply"):
+            return self._emit(f"{'fadd' if operation == 'add' else 'fmul'} {kind} {x}, {others[0]}")
+        if operation == "reciprocal":
+            return self._emit(f"fdiv {kind} {self._number(1)}, {x}")
+        if operation == "bits":
+            return self._bits(x, *node.data)
+        return self._intrinsic(_INTRINSICS[operation], x) if operation != "arctan" else self._each("atan", x)
+
+    def _condition(self, node: Node) -> str:
+        if node.operation not in _COMPARISONS:
+            return self._emit(f"fcmp one {self._type} {self._values[node]}, {self._number(0)}")
+        a, b = (self._values[own] for own in node.operands)
+        return self._emit(f"fcmp {_COMPARISONS[node.operation]} {self._type} {a}, {b}")
+
+    def _select(self, condition: str, yes: str, no: str) -> str:
+        return self._emit(f"select {self._vector('i1')} {condition}, {self._type} {yes}, {self._type} {no}")
+
+    def _bits(self, x: str, *steps: tuple[str, int]) -> str:
+        """Integer instructions on the bits of `x`."""
+        whole = self._vector("i64")
+        x = self._emit(f"bitcast {self._type} {x} to {whole}")
+        for instruction, operand in steps:
+            x = self._emit(f"{instruction} {whole} {x}, {self._repeated('i64', str(operand))}")
+        return self._emit(f"bitcast {whole} {x} to {self._type}")
+
+    def _each(self, name: str, x: str) -> str:
+        """A function of the C library, lane by lane."""
+        self.declared.add(f"declare double @{name}(double)")
+        if self.width == 1:
+            return self._emit(f"call double @{name}(double {x})")
+        for lane in range(self.width):
+            own = self._emit(f"extractelement {self._type} {x}, i32 {lane}")
+            own = self._emit(f"call double @{name}(double {own})")
+            x = self._emit(f"insertelement {self._type} {x}, double {own}, i32 {lane}")
+        return x
+
+    def _intrinsic(self, name: str, *operands: str) -> str:
+        name = f"@llvm.{name}.{f'v{self.width}' * (self.width > 1)}f64"
+        self.declared.add(f"declare {self._type} {name}({', '.join([self._type] * len(operands))})")
+        return self._emit(f"call {self._type} {name}({', '.join(f'{self._type} {own}' for own in operands)})")
+
+    def _pointer(self, offset: int) -> str:
+        return self._emit(f"getelementptr double, ptr %m, i64 {offset:d}")
+
+    def _emit(self, instruction: str) -> str:
+        self._lines.append(f"%v{len(self._lines)} = {instruction}")
+        return f"%v{len(self._lines) - 1}"
+
+    def _number(self, value: float) -> str:
+        return self._repeated("double", "0x" + struct.pack(">d", value).hex())
+
+    def _vector(self, element: str) -> str:
+        return element if self.width == 1 else f"<{self.width} x {element}>"
+
+    def _repeated(self, element: str, value: str) -> str:
+        return value if self.width == 1 else f"<{', '.join([f'{element} {value}'] * self.width)}>"
+
+
+def object_code(texts: Sequence[str], declared: set[str]) -> bytes:
+    """Compile functions for this processor. The graph is simplified already, so no optimiser runs."""
+    text = "\n".join([*sorted(declared), *texts])
+    with _LOCK:
+        module = llvm.parse_assembly(text)
+        module.triple = llvm.get_process_triple()
+        return _target().emit_object(module)
+
+
+def addresses(code: bytes, names: Sequence[str]) -> list[int]:
+    """Load `code`, and find the functions of these `names`."""
+    with _LOCK:
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        _ENGINES.append(engine)
+        return [engine.get_function_address(name) for name in names]
+
+
+def _target() -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        llvm.get_host_cpu_name(),
+        llvm.get_host_cpu_features().flatten(),
+        opt=2,
+        reloc="pic",
+        codemodel="small",
+        jit=True,
+    )

@@ -1,0 +1,53 @@
+"""A system of ODEs in the form that the solver takes. It is plain data, so it can be cached and sent."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from collections.abc import Collection, Mapping, Sequence
+
+from ionic.core.parameters import SCALE
+from ionic.equations.symbolic.graph import Graph, Node, evaluated, reachable, rebuilt, restored, written
+
+PACE = "pace"  # the input that is 0 between stimuli
+
+
+@dataclasses.dataclass(frozen=True)
+class System:
+    """Rates per ms. Their inputs are PACE and the `states`, of which the first is the voltage.
+
+    A `named` node is a constant that a user may change. `millivolt` is about a hundredth of a beat's height.
+    """
+
+    states: tuple[str, ...]
+    formulas: str
+    millivolt: float = 1.0
+
+    @classmethod
+    def of(cls, states: Sequence[str], rates: Sequence[Node], millivolt: float = 1.0) -> "System":
+        return cls(tuple(states), json.dumps(written(rates)), millivolt)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr((self.states, self.formulas, self.millivolt)).encode()).hexdigest()
+
+    def rates(self, graph: Graph, free: Collection[str] = ()) -> list[Node]:
+        """The rates, with the constants and factors that are `free` as inputs, and the rest folded."""
+        return folded(restored(graph, *json.loads(self.formulas)), free)
+
+    def constant(self, name: str, changes: Mapping[str, float]) -> float:
+        """The value of the constant `name` once `changes` are made to the others."""
+        nodes = reachable(restored(Graph(), *json.loads(self.formulas)))
+        own = next(node for node in nodes if node.operation == "named" and node.data == (name,))
+        return float(evaluated(folded([own], changes), changes)[0])
+
+
+def folded(outputs: Sequence[Node], free: Collection[str] = ()) -> list[Node]:
+    def change(node: Node, *operands: Node) -> Node | None:
+        if node.operation != "named":
+            return None
+        graph, (name,) = node.graph, node.data
+        value = graph.input(name) if name in free else operands[0]
+        return value * graph.input(SCALE + name) if SCALE + name in free else value
+
+    return rebuilt(outputs, change)
