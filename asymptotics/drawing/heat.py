@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -37,7 +37,7 @@ from ionic.display.style import (
 from ionic.periodic.rhythms import Rhythm
 
 Plane = Mapping[str, NDArray[Any]]
-BLANK = "#E6E6E6"
+BLANK, TRUSTED = "#E6E6E6", "#DCEEF7"
 ERROR_LABEL = "|ODE \N{MINUS SIGN} map| in APD (%)"
 TOLERANCES = {1: "-", 5: "--"}  # per cent, with the style of each line
 RHYTHM_COLORS = {
@@ -53,6 +53,9 @@ RHYTHM_COLORS = {
     "unfinished": "white",
 }
 _RHYTHM_CODES = (101, 202, 201, 301, None, 2, 100, 1, 0, -1)
+_DECADES = 10.0 ** np.arange(-2, 2)  # times a bound
+_AROUND_A_BOUND = ["#1F6FA8", "#56A0D3", "#A9D3EE", "#FDE9D2", "#F2B179"]
+_NOT_COMPARED = "not compared"
 _HATCH = "////"
 _HALO = [withStroke(linewidth=1.6, foreground="white")]
 _MOST_TICKS = 8
@@ -80,6 +83,40 @@ def error_map(axes: Axes, plane: Plane, percent: Floats) -> tuple[QuadMesh, list
     return mesh, key + ([Patch(color=BLANK, label="no value")] if np.isnan(percent).any() else [])
 
 
+def trusted_map(
+    axes: Axes, plane: Plane, size: Floats, bound: float, label: str
+) -> tuple[QuadMesh, list[Artist]]:
+    """Errors by decades: in blues up to `bound`, and in oranges beyond. `label` names the blue region."""
+    steps = BoundaryNorm(np.nextafter(bound * _DECADES, np.inf), len(_AROUND_A_BOUND), extend="both")
+    mesh = heat_map(axes, plane, size, cmap=ListedColormap(_AROUND_A_BOUND), norm=steps)
+    key: list[Artist] = [Patch(facecolor=_AROUND_A_BOUND[2], edgecolor=BLACK, lw=0.8, label=label)]
+    if (size <= bound).any() and not (size <= bound).all():
+        axes.contour(*_along_edges(axes, plane, size <= bound), [0.5], colors=BLACK, linewidths=0.8)
+    return mesh, key + ([Patch(color=BLANK, label=_NOT_COMPARED)] if np.isnan(size).any() else [])
+
+
+def tolerance_lines(axes: Axes) -> list[Artist]:
+    """The levels of `error_map`'s contours, across axes whose y is an error in per cent."""
+    return [
+        axes.axhline(y, color=BLACK, ls=style, lw=0.8, label=f"{y} % error")
+        for y, style in TOLERANCES.items()
+    ]
+
+
+def shade_below(axes: Axes, bound: float, label: str) -> list[Artist]:
+    """The trusted region, on axes whose y is an error on a logarithmic scale. Call it after drawing."""
+    axes.axhline(bound, color=BLACK, lw=0.6)
+    low, high = axes.get_ylim()
+    low = axes.set_ylim(min(low, bound / 3), max(high, 1.5 * bound))[0]
+    return [axes.axhspan(low, bound, color=TRUSTED, lw=0, zorder=0, label=label)]
+
+
+def mark_on_top(axes: Axes, x: Floats, color: str) -> list[Artist]:
+    """Mark the `x` at which a model has no error to draw."""
+    axes.plot(x, np.ones(len(x)), "v", color=color, ms=3, transform=axes.get_xaxis_transform(), clip_on=False)
+    return [Line2D([], [], color=GREY, marker="v", ms=3, ls="none", label=_NOT_COMPARED)]
+
+
 def category_map(axes: Axes, plane: Plane, index: NDArray[Any], colors: Mapping[str, str]) -> list[Artist]:
     """A colour for each point: `index` counts along `colors`, whose keys are the labels."""
     scale = Normalize(-0.5, len(colors) - 0.5)
@@ -105,12 +142,15 @@ def hatch(axes: Axes, plane: Plane, marked: NDArray[np.bool_], label: str) -> li
     """Hatch exactly the cells that are `marked`."""
     if not marked.any():
         return []
-    # Every edge twice, so that the contour of the mask runs along the cells' edges.
-    x, y = (edges.repeat(2)[1:-1] for _, edges in _frame(axes, plane))
-    mask = _arranged(plane, marked).repeat(2, axis=0).repeat(2, axis=1)
-    region = axes.contourf(x, y, mask.astype(float), [0.5, 1.5], colors="none", hatches=[_HATCH])
+    region = axes.contourf(*_along_edges(axes, plane, marked), [0.5, 1.5], colors="none", hatches=[_HATCH])
     region.set(edgecolor=BLACK, linewidth=0.4)
     return [Patch(facecolor="none", edgecolor=BLACK, lw=0.4, hatch=_HATCH, label=label)]
+
+
+def _along_edges(axes: Axes, plane: Plane, marked: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
+    """Every edge twice, so that the contour of the mask runs along the cells' edges."""
+    x, y = (edges.repeat(2)[1:-1] for _, edges in _frame(axes, plane))
+    return x, y, _arranged(plane, marked).repeat(2, axis=0).repeat(2, axis=1).astype(float)
 
 
 def place(axis: Axis, name: str, values: NDArray[Any]) -> Floats:

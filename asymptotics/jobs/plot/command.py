@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from asymptotics.cli import options
-from ionic.base.errors import InputError
+from asymptotics.jobs.sweep.options import load_view, view_options
 
 
 @click.command("plot")
@@ -16,22 +16,15 @@ from ionic.base.errors import InputError
 @click.option(
     "--format", "suffix", type=click.Choice(["png", "pdf", "svg"]), default="png", show_default=True
 )
-@click.option(
-    "--at", "held", multiple=True, metavar="AXIS=VALUE", help="Draw this slice of a sweep; may be repeated."
-)
+@view_options
 @options.overwrite_option
-def command(file: Path, out: Path | None, suffix: str, held: tuple[str, ...], overwrite: bool) -> None:
+def command(
+    file: Path, out: Path | None, suffix: str, held: tuple[str, ...], within: str | None, overwrite: bool
+) -> None:
     """Draw the figures of a stored result."""
     from asymptotics.drawing import draw, require_figure_path, save_figure
-    from asymptotics.storage.results import load
 
-    result = load(file)
-    if held:
-        from asymptotics.jobs.sweep.reading import SweepResult
-
-        if not isinstance(result, SweepResult):
-            raise InputError(f"--at takes a slice of a sweep, and {file} is a result of {result.kind}")
-        result = result.at(**options.assigned(held, "--at"))
+    result = load_view(file, held, within)
     figures = {
         (out or file.parent) / f"{file.stem}-{name}.{suffix}": figure for name, figure in draw(result).items()
     }

@@ -6,19 +6,21 @@ import click
 
 from asymptotics.catalogue import part_for
 from asymptotics.cli import options
+from asymptotics.jobs.sweep.options import load_view, view_options
 
 
 @click.command("show")
 @click.argument("file", type=options.FILE)
 @click.option("--table", metavar="NAME", help="Only this table.  [default: all; with --csv, the first]")
+@view_options
 @options.csv_option
-def command(file: Path, table: str | None, csv: bool) -> None:
+def command(file: Path, table: str | None, held: tuple[str, ...], within: str | None, csv: bool) -> None:
     """Print a stored result and the settings that produced it."""
     from asymptotics.cli.output import format_csv, format_settings
-    from asymptotics.storage.results import ABOUT, load
+    from asymptotics.storage.results import ABOUT
     from ionic.base.errors import require_known
 
-    result = load(file)
+    result = load_view(file, held, within)
     names = list(result.tables) if table is None else [table]
     require_known("table", names, result.tables)
     if printing := part_for(result.kind, "printing"):

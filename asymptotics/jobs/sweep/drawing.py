@@ -16,7 +16,10 @@ from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE
 from asymptotics.jobs.sweep.reading import SweepResult
 from asymptotics.jobs.sweep.spec import values_in
 from asymptotics.jobs.sweep.tables import percent_error, reference_of, rhythms_differ
+from asymptotics.jobs.sweep.trusted import error_sizes
+from asymptotics.jobs.trust.within import Within
 from asymptotics.storage.results import Result
+from ionic.base.arrays import Floats
 from ionic.core.table import unit_of
 from ionic.display.style import BLACK, TWO_COLUMNS, letter_panels, model_style, new_figure, stated_unit
 
@@ -94,8 +97,17 @@ def _finish(figure: Figure, key: Iterable[Artist], shared: Iterable[Axes] = ()) 
     return figure
 
 
+def _within(result: SweepResult) -> Within | None:
+    return Within.of(result.settings["within"]) if "within" in result.settings else None
+
+
+def _errors(result: SweepResult, model: str, index: Index) -> Floats:
+    return (error_sizes if _within(result) else percent_error)(result, model, index)
+
+
 def _error_label(result: SweepResult) -> str:
-    return heat.ERROR_LABEL.replace("ODE", model_style(reference_of(result) or "")["label"])
+    label = heat.ERROR_LABEL.replace("%", within.unit if (within := _within(result)) else "%")
+    return label.replace("ODE", model_style(reference_of(result) or "")["label"])
 
 
 def _style(result: SweepResult, model: str, **changes: Any) -> dict[str, Any]:
@@ -117,9 +129,15 @@ def _error_maps(result: SweepResult, maps: list[str]) -> Figure:
     figure, panels = _model_panels(maps)
     key = []
     for axes, model in zip(panels, maps, strict=True):
-        mesh, lines = heat.error_map(axes, plane, percent_error(result, model, index))
+        sizes = _errors(result, model, index)
+        if within := _within(result):
+            mesh, lines = heat.trusted_map(axes, plane, sizes, within.amount, f"within {within}")
+        else:
+            mesh, lines = heat.error_map(axes, plane, sizes)
         key += lines + heat.hatch(axes, plane, _differs(result, model, index), _DIFFERS)
-    figure.colorbar(mesh, ax=panels, label=_error_label(result), extend="both", pad=0.02)
+    figure.colorbar(
+        mesh, ax=panels, label=_error_label(result), extend="both", pad=0.02, format="%g" if within else None
+    )
     return _finish(figure, key, panels)
 
 
@@ -173,16 +191,23 @@ def _rhythm_points(result: SweepResult) -> Figure:
 def _error_points(result: SweepResult, maps: list[str]) -> Figure:
     index, swept = _thinned(result, _MOST_MARKERS)
     figure, panels = _panels([""] * len(swept), sharey=True)
-    errors = {model: np.maximum(percent_error(result, model, index), 1e-6) for model in maps}
+    errors = {model: np.maximum(_errors(result, model, index), 1e-6) for model in maps}
     key: list[Artist] = []
     for axes, (name, values) in zip(panels, swept.items(), strict=True):
         x = heat.place(axes.xaxis, name, values)
         for model, error in errors.items():
             style = _style(result, model, ms=2.2, mew=0.5, rasterized=bool(result.samples))
             key += axes.plot(x, error, **style)
-        for level, linestyle in heat.TOLERANCES.items():
-            key.append(axes.axhline(level, color=BLACK, ls=linestyle, lw=0.8, label=f"{level} % error"))
+            if _within(result) and np.isnan(error).any():  # or the line would look trusted there
+                key += heat.mark_on_top(axes, x[np.isnan(error)], style["color"])
         axes.set_yscale("log")
+    for axes in panels:
+        within = _within(result)
+        key += (
+            heat.shade_below(axes, within.amount, f"within {within}")
+            if within
+            else heat.tolerance_lines(axes)
+        )
     for axes in panels[:: 2 if len(panels) == 4 else 3]:
         axes.set_ylabel(_error_label(result))
     return _finish(figure, key)

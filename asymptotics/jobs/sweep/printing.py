@@ -8,7 +8,11 @@ import click
 
 from asymptotics.cli.output import format_csv, format_settings
 from asymptotics.jobs.sweep.reading import SweepResult
-from asymptotics.jobs.sweep.tables import points_in_blocks
+from asymptotics.jobs.sweep.tables import points_in_blocks, reference_of
+from asymptotics.jobs.sweep.trusted import SOLVED, maps_of
+from asymptotics.jobs.trust.edges import VERDICTS, WITHIN
+from asymptotics.jobs.trust.terminal import filled
+from asymptotics.jobs.trust.words import listed
 from asymptotics.storage.results import ABOUT, Result
 from ionic.core.table import Table
 
@@ -18,6 +22,8 @@ _WIDTH = 100
 
 def show(stored: Result, table: str | None, csv: bool) -> None:
     result = cast(SweepResult, stored)
+    if csv and table is None and "within" in result.settings:
+        table = "ranges" if "ranges" in result else "verdicts"
     if csv and table in (None, "points"):
         for number, part in enumerate(points_in_blocks(result)):
             text = format_csv(part)
@@ -25,7 +31,8 @@ def show(stored: Result, table: str | None, csv: bool) -> None:
     elif csv:
         click.echo(format_csv(result[table or ""]), nl=False)
     else:
-        parts = _overview(result) if table is None else [f"[{table}]\n{_formatted(result, table)}"]
+        overview = _trusted if "within" in result.settings else _overview
+        parts = overview(result) if table is None else [f"[{table}]\n{_formatted(result, table)}"]
         click.echo("\n\n".join([_heading(result), *parts]))
 
 
@@ -50,6 +57,28 @@ def _overview(result: SweepResult) -> list[str]:
         size = math.prod(map(len, result.axes.values()))
         parts.append(f"{unfinished:,} of {size:,} points are unfinished; sweep --resume goes on with them.")
     return parts
+
+
+def _trusted(result: SweepResult) -> list[str]:
+    """The answer to --within."""
+    within, reference, verdicts = result.settings["within"], reference_of(result), result["verdicts"]
+    lines = [f"Where does each map end in the rhythm of {reference}, with APDs within {within}?"]
+    for model in maps_of(result):
+        own = verdicts.select(verdicts["model"] == model)
+        good = own.select(own["verdict"] == VERDICTS[WITHIN])
+        rhythms = listed([f"{n:,} in {name}" for name, n in zip(good["rhythm"], good["points"], strict=True)])
+        count = f"at {good['points'].sum():,} of {own['points'].sum():,} points"
+        lines.append(filled(f"- {model}: {count}" + (f" ({rhythms})." if good.rows else ".")))
+    if "ranges" not in result:
+        note = "The BCL is not an axis of this sweep, so there are no ranges of it."
+        return ["\n".join(lines), f"[verdicts]\n{verdicts.format(_MOST_ROWS)}", note]
+    ranges = result["ranges"]
+    how = str(ranges["edges"][0])
+    note = "The edges were solved for, to 1e-4 of their BCL." if how == SOLVED else f"The edges were {how}."
+    note += " Each range has what lies below and above it; a row without BCLs has the commonest cause."
+    shown = {name: own for name, own in ranges.items() if name != "edges"}
+    shown |= {end: ranges[end].round(2) for end in ("shortest", "longest")}
+    return ["\n".join(lines), f"[ranges]\n{Table(shown, ranges.units).format(_MOST_ROWS)}", filled(note)]
 
 
 def _formatted(result: SweepResult, name: str) -> str:

@@ -15,6 +15,8 @@ from asymptotics.jobs.sweep.copying import pieces_of
 from asymptotics.jobs.sweep.layout import BEAT
 from asymptotics.jobs.sweep.points import SAMPLE
 from asymptotics.jobs.sweep.tables import MAX_ROWS, TABLES
+from asymptotics.jobs.sweep.trusted import maps_of, tables_of
+from asymptotics.jobs.trust.within import Within
 from asymptotics.storage.results import SETTINGS, SWEEP, Result, read_array, read_result, read_settings
 from ionic.base.arrays import Floats, frozen
 from ionic.base.errors import InputError, as_number, require_known
@@ -71,7 +73,8 @@ class SweepResult(Result):
 
     def _overview(self) -> Mapping[str, Table]:
         small = math.prod(map(len, self.axes.values())) <= MAX_ROWS  # these tables read every point
-        return {name: self[name] for name in ("summary", "rhythms", "reasons") if small and self[name].rows}
+        names = tables_of(self) or ("summary", "rhythms", "reasons")
+        return {name: self[name] for name in names if small and self[name].rows}
 
     def array(self, model: str, name: str, index: Any = ()) -> NDArray[Any]:
         """Read one variable of one model, or a part of it.
@@ -126,6 +129,27 @@ class SweepResult(Result):
             held={**self.held, **{name: self.axes[name][at].item() for name, at in positions.items()}},
             _positions={**self._positions, **positions},
         )
+
+    def within(self, bound: str | float) -> "SweepResult":
+        """Ask where each map is close to the reference.
+
+        A map is within the bound where it ends in the reference's rhythm, and the shortest and the longest
+        APD of their last cycles are both that close.
+
+        Parameters
+        ----------
+        bound : str or float
+            "5ms", "2%" of the reference's mean APD, or a number of ms.
+
+        Returns
+        -------
+        SweepResult
+            The same sweep, whose error figure shades the trusted region. Its table `verdicts` counts the
+            points. If the BCL is an axis, `ranges` has the `shortest` and `longest` BCL of each trusted range
+            in ms, and says whether the `edges` were solved for or interpolated.
+        """
+        maps_of(self)
+        return dataclasses.replace(self, settings={**self.settings, "within": str(Within.of(bound))})
 
     def to_xarray(self) -> Any:
         """Read the arrays into memory for xarray, which must be installed.
@@ -216,7 +240,11 @@ class _Tables(Mapping[str, Table]):
 
     def __init__(self, result: SweepResult) -> None:
         self._result = result
-        self._make: Callable[[str], Table] = functools.cache(lambda name: TABLES[name](result))
+        self._make: Callable[[str], Table] = functools.cache(lambda name: self._makers[name](result))
+
+    @property
+    def _makers(self) -> dict[str, Callable[[SweepResult], Table]]:
+        return {**TABLES, **tables_of(self._result)}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Tables, (self._result,)
@@ -225,10 +253,10 @@ class _Tables(Mapping[str, Table]):
         return self._make(name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(TABLES)
+        return iter(self._makers)
 
     def __len__(self) -> int:
-        return len(TABLES)
+        return len(self._makers)
 
 
 def _attributes(item: h5py.Dataset) -> dict[str, Any]:

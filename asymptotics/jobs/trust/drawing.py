@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
 from asymptotics.drawing.axes import log_axis, say_if_empty
+from asymptotics.drawing.heat import TRUSTED
 from asymptotics.jobs.trust.edges import TOO_LARGE, VERDICTS, WITHIN
 from asymptotics.jobs.trust.within import Within
 from asymptotics.jobs.trust.words import reference_label, span
@@ -28,7 +29,7 @@ from ionic.display.style import (
     plain,
 )
 
-_TRUSTED, _TRACK = "#DCEEF7", "#EFEFEF"
+_TRACK = "#EFEFEF"
 _UNSTABLE: dict[str, Any] = {"facecolor": "white", "edgecolor": "#BBBBBB", "hatch": "/////", "lw": 0}
 _DECADES_BELOW = 5  # how far under the bound the errors are shown
 _MOST_BEATS = 2000
@@ -87,7 +88,7 @@ def _draw(result: Result, ranges: Axes, steady: Axes, irregular: Axes) -> list[A
         if say_if_empty(axes, empty):
             axes.tick_params(which="minor", bottom=False)
         else:
-            axes.axhspan(bottom, within.amount, color=_TRUSTED, lw=0, zorder=0)
+            axes.axhspan(bottom, within.amount, color=TRUSTED, lw=0, zorder=0)
             axes.axhline(within.amount, color=BLACK, lw=0.6, zorder=1.5)
     steady.set(xlabel="BCL (ms)", title="Error of the steady 1:1 beat")
     irregular.set(
@@ -99,7 +100,7 @@ def _draw(result: Result, ranges: Axes, steady: Axes, irregular: Axes) -> list[A
     key: list[Artist] = [Line2D([], [], **style) for style in styles.values()]
     if irregular.lines:
         key.append(Line2D([], [], color=BLACK, marker="o", linestyle="none", ms=3, label="worst beat"))
-    key.append(Patch(facecolor=_TRUSTED, edgecolor=BLACK, lw=0.4, label=f"within {within}"))
+    key.append(Patch(facecolor=TRUSTED, edgecolor=BLACK, lw=0.4, label=f"within {within}"))
     if _hatch([ranges, steady], result):
         key.append(Patch(**_UNSTABLE, label=textwrap.fill(f"{who} not stable at 1:1", 30)))
     return key

@@ -15,8 +15,15 @@ from ionic.core.status import Status
 from ionic.core.table import Table, stacked
 
 Indices = NDArray[np.intp]
-_TROUBLES = ("is unstable", "has no orbit", "fires twice", "was not solved", "may be inaccurate")
-UNSTABLE, NO_ORBIT, _FIRES_TWICE, UNSOLVED, _INACCURATE = range(len(_TROUBLES))
+_TROUBLES = (
+    "is unstable",
+    "has no orbit",
+    "fires twice",
+    "was not solved",
+    "may be inaccurate",
+    "has not settled",
+)
+UNSTABLE, NO_ORBIT, _FIRES_TWICE, UNSOLVED, _INACCURATE, UNSETTLED = range(len(_TROUBLES))
 # The words are stored in files and never change.
 VERDICTS = (
     *("within", "error too large", "rhythms differ", "rhythm changes", "end of the search"),
