@@ -77,6 +77,7 @@ def read_schedule(
     else:
         chosen = _choose(sheet) if column is None else sheet.pick(column)
     values = sheet.numbers(chosen)
+    empty = int(np.isnan(values).sum())
     try:
         values = _without_gaps(values)
         holds = holds or _told_by_heading(chosen) or _told_by_values(values)
@@ -86,6 +87,8 @@ def read_schedule(
         raise InputError(f"{sheet.path}, {chosen}: {error}") from None
     shortest, longest = schedule.intervals.min(), schedule.intervals.max()
     found = f"That makes {len(schedule):,} stimuli, {shortest:g} to {longest:g} ms apart."
+    if empty:
+        found += f" Left out {empty:,} empty {'entry' if empty == 1 else 'entries'} at the column's ends."
     log.info("%s", " ".join([f"{sheet.path}:", *sheet.notes, f"Took {chosen} for {holds}, {unit}.", found]))
     return schedule
 

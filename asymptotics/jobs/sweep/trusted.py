@@ -83,7 +83,7 @@ def _scan(result: "SweepResult", read: Read) -> Scan:
         obstacles.append(np.where(of_the_reference == WITHIN, own, of_the_reference))
     nowhere, apd = np.zeros(len(rhythm), np.intp), read(reference, "mean_apd")
     columns = np.column_stack(errors), np.column_stack(obstacles), np.empty((len(apd), 0))
-    return Scan(nowhere, nowhere * math.nan, apd, rhythm, *columns)
+    return Scan(nowhere, np.full(len(apd), np.nan), apd, rhythm, *columns)
 
 
 def _obstacle(read: Read, model: str, role: int) -> Indices:

@@ -83,3 +83,9 @@ def test_bad_bounds_are_refused(arguments):
 )
 def test_options_that_do_not_go_together_are_refused(arguments, word, cli):
     assert cli("pace", *arguments.split()).refused(word)
+
+
+def test_an_empty_first_entry_is_left_out_with_a_word(cli, tmp_path):
+    (tmp_path / "s.csv").write_text("beat,RR\n1,\n2,900\n3,1100\n")
+    run = cli("pace", "--model=paper", "--schedule=s.csv", "--csv")
+    assert (run.column("stimulus"), "1 empty entry" in run.err) == ([0, 900], True)
