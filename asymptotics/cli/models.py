@@ -74,13 +74,16 @@ class Choice(NamedTuple):
     def make(self, names: Sequence[str] | None = None) -> "list[Model]":
         from asymptotics.models.registry import make_models
         from asymptotics.models.setup import read_values
+        from ionic.models.model import warn_of_firing_faults
 
         names = self.names if names is None else names
         try:
-            return make_models(names, self.values, self.tolerance, self.options)
+            models = make_models(names, self.values, self.tolerance, self.options)
         except InputError as error:
             blamed = self.params and any(name in str(error) for name in read_values(self.params))
             raise InputError(f"{self.params}: {error}" if blamed else str(error)) from None
+        warn_of_firing_faults(*models)
+        return models
 
 
 def model_options(

@@ -1,5 +1,6 @@
 """The options that commands share. Each group reaches its command as one checked argument."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -57,9 +58,14 @@ def given_values(params: Path | None, preset: str | None, assignments: tuple[str
 
 def _setup(params: Path | None, preset: str | None, assignments: tuple[str, ...]) -> "Setup":
     from asymptotics.models.setup import Setup
+    from ionic.cell.ode import ODE
+    from ionic.models.model import warn_of_firing_faults
 
     values = Setup.read(params).values if params else {}
-    return Setup({**values, **given_values(None, preset, assignments)})
+    setup = Setup({**values, **given_values(None, preset, assignments)})
+    with contextlib.suppress(InputError):  # a map may have no cell
+        warn_of_firing_faults(ODE(setup.cell()))
+    return setup
 
 
 def assigned(assignments: tuple[str, ...], option: str) -> dict[str, float | str]:

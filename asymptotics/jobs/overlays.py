@@ -1,7 +1,7 @@
 """What the jobs that run several models at several BCLs share: their check, settings and remarks."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ from ionic.base.errors import SimulationError
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status, status_names
 from ionic.core.table import Table
-from ionic.models.model import Model
+from ionic.models.model import Model, firing_fault
 from mapping.protocols.slopes import steady_slopes
+
+_FAULTS = "firing_faults"
 
 
 def checked_models(models: Model | Sequence[Model], bcls: Floats) -> list[Model]:
@@ -26,15 +28,18 @@ def checked_models(models: Model | Sequence[Model], bcls: Floats) -> list[Model]
 
 def orbit_settings(models: Sequence[Model]) -> dict[str, dict[str, Any]]:
     """The models' settings as their orbits are solved for, which for the ODE is at a tight tolerance."""
-    return described(*(model.precise() for model in models))
+    faults = {model.name: fault for model in models if (fault := firing_fault(model))}
+    return described(*(model.precise() for model in models)) | ({_FAULTS: faults} if faults else {})
 
 
-def failure_notes(name: str, own: Table) -> list[str]:
+def failure_notes(name: str, own: Table, settings: Mapping[str, Any] | None = None) -> list[str]:
     """A sentence for each status other than "ok" in the rows of the model `name`."""
     notes = []
     for status in np.unique(own["status"][own["status"] != "ok"]).tolist():
         where = bcls_in_words(own["bcl"][own["status"] == status])
-        notes.append(f"{name}, at BCL {where}: {Status[status.upper()].message}.")
+        fault = status == "no_orbit" and (settings or {}).get(_FAULTS, {}).get(name)
+        why = f"there is no 1:1 orbit, for {fault}" if fault else Status[status.upper()].message
+        notes.append(f"{name}, at BCL {where}: {why}.")
     return notes
 
 

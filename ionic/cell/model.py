@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, Records
 from ionic.base.errors import InputError
+from ionic.cell.firing import firing_faults
 from ionic.cell.parameters import Cell, scale_cells
 from ionic.core.dynamics import State
 from ionic.core.parameters import Parameter, find_faults, make_records
@@ -51,6 +52,9 @@ class CellModel(Model):
         cells = make_records(self, self.as_dict() | dict(changes), size)
         faults = scale_cells(cells, changes.get("delta", 1.0))
         return cells, np.where(faults == "", find_faults(self, cells), faults)
+
+    def firing_faults(self, records: Records) -> NDArray[np.object_]:
+        return firing_faults(records)
 
     def family(self) -> Hashable:
         return id(type(self)), getattr(self, "tolerance", None)

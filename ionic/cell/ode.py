@@ -1,6 +1,7 @@
 """The cell's three ODEs as a model that can be paced."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -62,9 +63,8 @@ class ODE(CellModel):
         time, *places = sample_times(schedule, dt, MAX_SAMPLES)
         samples = np.empty(len(time), SAMPLE)
         samples["stimulus"], samples["offset"] = places
-        hold_one_to_tolerance(
-            self, batch, lambda ode, own: ode.run_one(schedule.intervals[None], own, samples)
-        )
+        run = functools.partial(ODE.run_one, samples=samples)
+        hold_one_to_tolerance(self, schedule.intervals[None], batch, run)
         raise_on_failure(self, schedule, batch)
         v, h, c = (frozen(samples[name].copy()) for name in self.state_names)
         return Trace(frozen(time), v, h, c, beat_table(self, schedule, batch, 0))

@@ -46,10 +46,10 @@ class SolvedModel(Model):
         self._check_intervals(schedule.intervals)
         time, samples = sample_points(schedule, dt, len(problem.sizes))
 
-        def run(model: "SolvedModel", own: Batch) -> None:
-            integrate(model.problem(model.records()), schedule.intervals[None], own, samples=samples)
+        def run(model: "SolvedModel", intervals: Floats, own: Batch) -> None:
+            integrate(model.problem(model.records()), intervals, own, samples=samples)
 
-        hold_one_to_tolerance(self, batch, run)
+        hold_one_to_tolerance(self, schedule.intervals[None], batch, run)
         raise_on_failure(self, schedule, batch)
         (voltage, *others), (v, *columns) = self.states, map(frozen, samples[:, 2:].T)
         states = {own.name: column for own, column in zip(others, columns, strict=False)}

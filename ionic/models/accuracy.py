@@ -13,13 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
-from ionic.core.batch import SAFE_GAIN, UNJUDGED, Batch
+from ionic.core.batch import SAFE_GAIN, UNJUDGED, Batch, empty_batch
 from ionic.core.beats import Flag
 from ionic.core.status import Status
 
 TIGHTENING = 30
 # Two runs that agree within this many tolerances vouch for the closer one, if it is 4 times as good.
 _AGREEMENT = 3.0
+# A run from rest often has a steep beat or two and none later. Then a repeat of its opening measures their
+# errors, and if those are small enough the run stands. The repeat goes on a little, for its beats to end.
+_LAST_DOUBTED, _OPENING, _OPENING_RUN, _SMALL_ENOUGH = 6, 8, 10, 0.9
 # Closer solving uses more steps. If they run out, that is no news about the model.
 _GAVE_UP = (Status.STEP_BUDGET, Status.CHATTER)
 
@@ -37,11 +40,11 @@ class Solved(Protocol):
 M = TypeVar("M", bound=Solved)
 
 
-def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows], Batch]) -> Rows:
+def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows, int], Batch]) -> Rows:
     """Replace the doubtful members of `batch` by closer runs, and mark those that never stand INACCURATE.
 
-    `repeat` runs the members at some rows again, with the model that it is given. Returns for each member how
-    many stimuli, from the first, are within the tolerance.
+    `repeat` runs the members at some rows again, with a model and for a number of stimuli. Returns for each
+    member how many stimuli, from the first, are within the tolerance.
     """
     members, stimuli = batch.flag.shape
     standing = np.full(members, stimuli)
@@ -49,12 +52,16 @@ def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows], Batch]
         return standing
     tolerance = closer = vars(model)["tolerance"]
     doubted = doubted_stimuli(batch, tolerance)
+    early = np.flatnonzero((doubted > 0) & (doubted <= _LAST_DOUBTED))
+    if early.size and stimuli >= 2 * _OPENING_RUN:
+        opening = repeat(_solved_to(model, tolerance / TIGHTENING), early, _OPENING_RUN)
+        doubted[early[_agreeing(batch, early, opening, _SMALL_ENOUGH * tolerance) >= _OPENING]] = 0
     rows = np.flatnonzero(doubted)
     standing[rows] = 0
     # The last round goes below the range that users may ask for, so that all of that range can be checked.
     while rows.size and closer >= model.tolerance_range[0]:
         closer /= TIGHTENING
-        again = repeat(_solved_to(model, closer), rows)
+        again = repeat(_solved_to(model, closer), rows, stimuli)
         usable = ~np.isin(again.status, _GAVE_UP) & ~_no_closer(batch.apd[rows], again.apd)
         rows, again = rows[usable], Batch._make(array[usable] for array in again)
         standing[rows] = _agreeing(batch, rows, again, _AGREEMENT * tolerance)
@@ -65,15 +72,18 @@ def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows], Batch]
     return standing
 
 
-def hold_one_to_tolerance(model: M, batch: Batch, run: Callable[[M, Batch], None]) -> None:
-    """Fill the `batch` of one member by `run`, held to the tolerance or with a warning."""
+def hold_one_to_tolerance(
+    model: M, intervals: Floats, batch: Batch, run: Callable[[M, Floats, Batch], None]
+) -> None:
+    """Fill the `batch` of one member by `run` on `intervals`, held to the tolerance or with a warning."""
 
-    def repeat(closer: M, _: Rows) -> Batch:
-        again = Batch._make(array.copy() for array in batch)
-        run(closer, again)
+    def repeat(closer: M, _: Rows, stimuli: int) -> Batch:
+        again = empty_batch(1, stimuli, batch.states.shape[2])
+        again.states[0, 0] = batch.states[0, 0]
+        run(closer, intervals[:, :stimuli], again)
         return again
 
-    run(model, batch)
+    run(model, intervals, batch)
     (standing,) = hold_to_tolerance(model, batch, repeat)
     if batch.status[0] == Status.INACCURATE:
         batch.status[0] = Status.OK

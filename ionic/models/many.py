@@ -112,8 +112,8 @@ def pace_records(
     """`Population.run`, with every run within the model's tolerance from end to end, or marked INACCURATE."""
     batch = Population(model, records, threads).run(intervals, states)
 
-    def repeat(closer: Model, rows: NDArray[np.intp]) -> Batch:
-        own = intervals if len(intervals) == 1 else intervals[rows]
+    def repeat(closer: Model, rows: NDArray[np.intp], stimuli: int) -> Batch:
+        own = intervals[slice(None) if len(intervals) == 1 else rows, :stimuli]
         members = records[rows]
         if "tolerance" in closer.parameters:  # as it is where a user's dataclass has it as a plain field
             members["tolerance"] = closer.as_dict()["tolerance"]

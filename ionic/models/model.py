@@ -1,10 +1,12 @@
 """The one interface of all models: a model takes a schedule and returns a beat table."""
 
+import logging
 import re
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, Records
 from ionic.base.errors import InputError, SimulationError, as_number
@@ -23,6 +25,8 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,99}")
 # Results name tables and columns after models and state variables, beside these.
 _RESERVED = {"recording", "settings", "beats", "summary", "disagreements", "portrait", "exact", "stimulus"}
 _RESERVED |= {"onset", "apd", "di", "flag", "segment", "role"}
+
+log = logging.getLogger(__name__)
 
 
 class Model(Dynamics):
@@ -96,13 +100,23 @@ class Model(Dynamics):
             raise InputError("pace takes a Schedule, such as Schedule.periodic(1000, 10)")
         batch = empty_batch(1, len(schedule), len(self.states))
         batch.states[0, 0] = checked_state(self, state)
-        hold_one_to_tolerance(self, batch, lambda model, own: model.run_one(schedule.intervals[None], own))
+        hold_one_to_tolerance(self, schedule.intervals[None], batch, type(self).run_one)
         raise_on_failure(self, schedule, batch)
         return beat_table(self, schedule, batch, 0)
 
     def orbit(self, bcl: float) -> Orbit:
         """The 1:1 orbit, stable or not, with a stimulus every `bcl` ms. SimulationError if there is none."""
-        return find_orbit(self, bcl)
+        try:
+            return find_orbit(self, bcl)
+        except SimulationError as error:
+            if error.status == Status.NO_ORBIT and (fault := firing_fault(self)):
+                message = f"the {self.name} model has no 1:1 orbit at BCL {bcl:g} ms: {fault}"
+                raise SimulationError(message, status=error.status) from None
+            raise
+
+    def firing_faults(self, records: Records) -> NDArray[np.object_]:
+        """For each of the `records`, why it can hardly fire and what to do, or "" if that is not known."""
+        return np.full(len(records), "", object)
 
     def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
         """Like `pace` on the `schedule` from `state`, with samples every `dt` ms. Maps have no trace."""
@@ -159,6 +173,16 @@ class Model(Dynamics):
     def run_one(self, intervals: Floats, batch: Batch) -> None:
         """Fill `batch` for this model alone on its one row of `intervals`, where that can be faster."""
         self.run(self.records(), intervals, batch)
+
+
+def firing_fault(model: Model) -> str:
+    return model.firing_faults(model.records())[0]
+
+
+def warn_of_firing_faults(*models: Model) -> None:
+    """Say before the work starts that a model can hardly fire, once for each cause."""
+    for fault in filter(None, dict.fromkeys(map(firing_fault, models))):
+        log.warning("This cell cannot fire, or only after a long rest: %s.", fault)
 
 
 def name_from(text: str) -> str:
