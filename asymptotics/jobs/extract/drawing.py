@@ -43,6 +43,12 @@ def figures(result: Result) -> dict[str, Figure]:
         )
         _trace(close, result, name, onset, 1.0, slice(max(first - 1, 0), last + 1), slice(row, row + 1))
         close.set(xlim=(-_MARGIN * apd, (1 + _MARGIN) * apd), title=f"row {row + 1}, the median beat")
+        for mark in sorted({"peak", "rest"} & beats.keys()):  # older results have neither
+            close.axhline(beats[mark][row], color=GREY, linewidth=0.6, linestyle=":")
+            above = (mark == "peak") == (settings["polarity"] == "up")
+            place = {"ha": "right", "va": "bottom" if above else "top"}
+            close.text(0.98, beats[mark][row], mark, place, transform=close.get_yaxis_transform())
+        close.margins(y=0.12)
     else:
         close.set_title("no whole beat")
     close.set_xlabel("time from the onset (ms)")

@@ -18,7 +18,7 @@ _HEIGHT, _FALL_A_MS, _FALL_A_SAMPLE = 0.25, 0.25, 0.8
 _TAIL = 0.03  # of a spike's height: if so much of it lasts, it starts a beat
 # In ms: the time in which an artefact's step is over, and the shortest time constant of a membrane's fall.
 _STEP, _FASTEST_MEMBRANE = 0.3, 0.7
-_STEEPER = 3.0
+_STEEPER = 3.0  # times as steep as the fall that follows it, at least
 _NOISE_HEIGHT, _NOISE_FALL = 8.0, 4.0  # standard deviations
 
 
@@ -29,8 +29,7 @@ class _Limits(NamedTuple):
     fall: float  # as a share of the amplitude, and of the spike's own height
     amplitude: float
     noise: float  # the fall that noise could account for
-    step: int  # samples that a step takes
-    steeper: float  # how many times as steep a step is as the fall that follows it
+    spacing: float  # of the samples, in ms
 
 
 def remove_artefacts(v: Floats, scales: Survey) -> int:
@@ -41,10 +40,8 @@ def remove_artefacts(v: Floats, scales: Survey) -> int:
     lag = max(round(1 / scales.step), 1)
     fall = min(_FALL_A_MS * lag * scales.step, _FALL_A_SAMPLE)
     height = max(_HEIGHT * scales.amplitude, _NOISE_HEIGHT * scales.noise)
-    step = max(round(_STEP / scales.step), 1)
-    steeper = max(_STEEPER, math.exp(min(step * scales.step / _FASTEST_MEMBRANE, 5.0)))
     amplitude, noise = max(scales.amplitude, height), _NOISE_FALL * scales.noise
-    limits = _Limits(reach, lag, height, fall, amplitude, noise, step, steeper)
+    limits = _Limits(reach, lag, height, fall, amplitude, noise, scales.step)
     # Upward spikes go first, or the gap between one and the upstroke would pass for a downward spike.
     count = _cut_spikes(v, 1.0, limits)
     # In a trace that is free of noise and of those, what looks like one is a stiff cell's shortest DI.
@@ -53,7 +50,7 @@ def remove_artefacts(v: Floats, scales: Survey) -> int:
 
 @kernel
 def _cut_spikes(v: Floats, sign: float, limits: _Limits) -> int:
-    reach, lag, height, fall, amplitude, noise, _, _ = limits
+    reach, lag, height, fall, amplitude, noise, _ = limits
     count = 0
     for i in range(1, len(v) - lag):
         drop = sign * (v[i] - v[i + lag]) - noise
@@ -67,7 +64,9 @@ def _cut_spikes(v: Floats, sign: float, limits: _Limits) -> int:
             first, last = _run_above(v, sign, top, base + rise / 2, reach)
             if rise > height and drop > fall * rise and last - first < reach and sign * v[i] > base:
                 if sign > 0 and _starts_a_beat(v, top, limits):
-                    base = _under_the_step(v, top, limits)
+                    base = _under_the_step(v, top, max(round(_STEP / limits.spacing), 1), limits)
+                    if base == v[top]:  # a filter or an electrode may have rounded it
+                        base = _under_the_step(v, top, lag, limits)
                 if base < sign * v[top]:
                     first, last = _run_above(v, sign, top, base, reach)
                     _bridge(v, sign, first, last)
@@ -89,14 +88,20 @@ def _starts_a_beat(v: Floats, top: int, limits: _Limits) -> bool:
 
 
 @inlined
-def _under_the_step(v: Floats, top: int, limits: _Limits) -> float:
-    """The voltage to which the spike at `top` steps down; its own height if it falls smoothly."""
-    step, steepest, after = limits.step, 0.0, top
-    for i in range(top, min(top + limits.reach, len(v) - 2 * step)):
-        if v[i] - v[i + step] > steepest:
-            steepest, after = v[i] - v[i + step], i + step
-    following = max(v[after] - v[min(after + step, len(v) - 1)], 0.0) + limits.noise / 4
-    return v[after] if steepest - limits.noise > limits.steeper * following else v[top]
+def _under_the_step(v: Floats, top: int, span: int, limits: _Limits) -> float:
+    """The voltage to which the spike at `top` steps down in `span` samples; its own if it falls smoothly."""
+    steeper = max(_STEEPER, math.exp(min(span * limits.spacing / _FASTEST_MEMBRANE, 5.0)))
+    last, start = min(top + limits.reach, len(v) - 2 * span), top
+    for i in range(top, last):
+        if v[i] - v[i + span] > v[start] - v[start + span]:
+            start = i
+    level = v[top]
+    for i in range(start, last, span):
+        following = max(v[i + span] - v[i + 2 * span], 0.0) + limits.noise / 4
+        if v[i] - v[i + span] - limits.noise <= steeper * following:
+            break
+        level = v[i + span]
+    return level
 
 
 @inlined

@@ -14,6 +14,7 @@ _PATIENCE_BEFORE, _PATIENCE_AFTER = 10.0, 60.0
 # A crossing further from its beat than both of these is the baseline's: a time in ms, and a number of widths.
 _LONGEST_TAIL, _WIDTHS_OF_TAIL = 300.0, 2.0
 _NEARLY_STEEPEST = 0.9
+_CLEAR_RISE = 30.0  # standard deviations
 
 
 def crossings(
@@ -52,7 +53,7 @@ def _find_steepest(time: Floats, v: Floats, beats: Records, noise: float, onsets
             last += 1
         # Slopes are taken over the fewest samples in which the rise is well clear of the noise.
         lag = 1
-        while 4 * lag <= last - first and _steepest(time, v, first, last, lag)[1] < 10 * _NOISE_BAND * noise:
+        while 4 * lag <= last - first and _steepest(time, v, first, last, lag)[1] < _CLEAR_RISE * noise:
             lag *= 2
         bar = _NEARLY_STEEPEST * _steepest(time, v, first, last, lag)[0]
         total = moment = 0.0

@@ -67,8 +67,10 @@ def baseline(time: Floats, v: Floats, beats: Records, gaps: Floats, only_steady:
     rest, when = rests(time, v, beats, gaps)
     known = np.isfinite(rest) & (np.diff(when, prepend=-math.inf) > 0)
     beats, rest, when = beats[known], rest[known], when[known]
-    if len(beats) == 1 and not only_steady and beats["over"][0] >= 0:  # the trace's end stands in for a rest
-        start = time[-1:] - min((time[-1] - time[beats["over"][0]]) / 4, _REST_WINDOW)
+    height, width = heights(v, beats), widths(time, beats)
+    # For want of beats, the end of the trace stands in for a rest.
+    if 0 < len(beats) < 3 and beats["over"][-1] >= 0 and time[-1] - time[beats["over"][-1]] > width[-1] / 2:
+        start = time[-1:] - min((time[-1] - time[beats["over"][-1]]) / 4, _REST_WINDOW)
         rest = np.r_[rest, np.median(_between(time, v, start, time[-1:]))]
         when = np.r_[when, (start + time[-1]) / 2]
     if len(rest) < (3 if only_steady else 2):
@@ -78,7 +80,7 @@ def baseline(time: Floats, v: Floats, beats: Records, gaps: Floats, only_steady:
     slopes = (rest[apart:] - rest[:-apart]) / (when[apart:] - when[:-apart])
     agreed = _running_median(slopes)
     if only_steady:
-        effect = np.abs(agreed) * ((widths(time, beats) + _REST_WINDOW) / heights(v, beats))[apart:]
+        effect = np.abs(agreed) * np.median((width + _REST_WINDOW) / height)
         scatter = np.abs(slopes[apart:] - slopes[:-apart])
         if np.quantile(effect, 0.75) < _NOTICEABLE_DRIFT or (
             np.median(scatter) > _STEADY * np.median(np.abs(agreed))

@@ -1,6 +1,7 @@
 """The first half of the extractor: a cleaned trace that points up, and the beats in it."""
 
 import dataclasses
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from ionic.recordings.extraction.upstrokes import find_upstrokes
 from ionic.recordings.recording import Recording
 
 _LOWEST_V_CRIT = 0.01
+_LARGE_DRIFT = 0.3  # of the amplitude, a beat
 _FEWEST_FOR_A_TREND = 50  # samples
 
 
@@ -60,19 +62,30 @@ def find_beats(recording: Recording, method: Method) -> Found:
     if method.drift == "on" and not scales.amplitude and len(time) >= _FEWEST_FOR_A_TREND:
         found.subtract(trend(time, raw))
         found.scales = survey(time, raw)
-    _turn_up(found, method.polarity, cell or membrane)
-    width = _clean(found, method)
+    _turn_up(found, method.polarity, cell or membrane or selection.points_up(scales, recording.unit))
+    width, notes = _clean(found, method), list(found.notes)
 
-    found.beats = find_upstrokes(time, found.v, found.scales, method.min_amplitude)
-    _select(found, method, width, cell, size if found.sign > 0 and found.drift is None else None)
     # The rest of a simulated cell moves for reasons of its own.
     simulated = cell or recording.from_cell or (membrane and not scales.noise)
-    if method.drift == "on" or (method.drift == "auto" and method.percents and not simulated):
-        _level_out(found, only_steady=method.drift == "auto")
+    level_out = method.drift == "on" or (method.drift == "auto" and method.percents and not simulated)
+    for _ in range(2):  # a large drift misleads the first search
+        found.beats, found.notes = find_upstrokes(time, found.v, found.scales, method.min_amplitude), notes[:]
+        _select(found, method, width, cell, size if found.sign > 0 and found.drift is None else None)
+        if not level_out or _level_out(found, method.drift == "auto") < _LARGE_DRIFT * found.scales.amplitude:
+            break
+    if found.drift is not None:
+        found.notes.append(
+            f"A baseline that drifts by {np.ptp(found.drift):.3g} in all was subtracted (`drift` settles it)."
+        )
+    if size and (found.sign * size * found.v[found.beats["peak"]] > selection.HIGHEST_PEAK).any():
+        found.notes.append(
+            f"Some peaks are over {selection.HIGHEST_PEAK:g} mV, which suggests that an artefact or an "
+            "offset is left in the trace."
+        )
     if method.threshold is not None:
         found.leave_out(found.v[found.beats["peak"]] < found.sign * method.threshold)
         if not scales.noise:
-            found.beats = selection.as_the_cell_counts(found.v, found.beats, found.sign * method.threshold)
+            found.beats = selection.until_the_threshold(found.v, found.beats, found.sign * method.threshold)
     return found
 
 
@@ -128,12 +141,11 @@ def _select(found: Found, method: Method, width: int, cell: bool, millivolts: fl
         found.leave_out(selection.passive(time, v, found.beats), "passive responses")
 
 
-def _level_out(found: Found, only_steady: bool) -> None:
+def _level_out(found: Found, only_steady: bool) -> float:
+    """Subtract the drift, if there is any, and return the most that it moves from one beat to the next."""
     drift = baseline(found.time, found.v, found.beats, found.gaps, only_steady)
-    if drift is not None:
-        found.subtract(drift)
-        found.beats["base"] -= drift[found.beats["rise"]]
-    if found.drift is not None:
-        found.notes.append(
-            f"A baseline that drifts by {np.ptp(found.drift):.3g} in all was subtracted (`drift` settles it)."
-        )
+    if drift is None:
+        return -math.inf
+    found.subtract(drift)
+    found.beats["base"] -= drift[found.beats["rise"]]
+    return float(np.abs(np.diff(drift[found.beats["rise"]])).max(initial=0))

@@ -15,7 +15,8 @@ Mask = NDArray[np.bool_]
 EXCITED = 0.5  # on the scale of the paper's cell
 # In mV: where a membrane rests, the least height of its beats, the peak that all of them pass, and the peak
 # that one without a plateau passes.
-_RESTS, LEAST_MILLIVOLTS, _LOWEST_PEAK, _LOWEST_SHARP_PEAK = (-150.0, -15.0), 20.0, -40.0, -20.0
+_RESTS, _LEAST_HEIGHT, _LOWEST_PEAK, _LOWEST_SHARP_PEAK = (-150.0, -15.0), 20.0, -40.0, -20.0
+HIGHEST_PEAK = 75.0  # mV, beyond the sodium potential
 _LONGEST_ARTEFACT, _LONGEST_NOISE_FREE = 20.0, 6.0  # ms
 # How many times as tall as the noise the beats must be: before smoothing, after it, and on their own scale.
 _OVER_RAW_NOISE, _OVER_NOISE, _OVER_ROUGHNESS = 2.0, 7.0, 11.0
@@ -38,6 +39,12 @@ def looks_like_millivolts(scales: Survey) -> bool:
     return _RESTS[0] < low < 2 * _RESTS[1] and 0 < high < -low and middle - low < high - middle
 
 
+def points_up(scales: Survey, unit: str) -> bool:
+    """Whether a trace in mV that was offset from a membrane's rest still spends most of its time low."""
+    low, middle, high = scales.levels
+    return unit == "mV" and middle - low < high - middle
+
+
 def too_short(time: Floats, found: Records, scales: Survey, spikes_count: bool) -> Mask:
     """What is left of artefacts."""
     if scales.brief or len(found) == 0:
@@ -51,7 +58,7 @@ def too_short(time: Floats, found: Records, scales: Survey, spikes_count: bool) 
 def inexcited(time: Floats, v: Floats, found: Records, size: float) -> Mask:
     """The rises of a membrane potential, in units of `size` mV, that no action potential is like."""
     peak = size * v[found["peak"]]
-    small = (peak < _LOWEST_PEAK) | (size * heights(v, found) < LEAST_MILLIVOLTS)
+    small = (peak < _LOWEST_PEAK) | (size * heights(v, found) < _LEAST_HEIGHT)
     return small | _decaying(time, v, found, peak < _LOWEST_SHARP_PEAK)
 
 
@@ -71,9 +78,9 @@ def passive(time: Floats, v: Floats, found: Records) -> Mask:
     return _decaying(time, v, found, (height < _LOW * usual) & (top - peak > (1 - _LOW) * usual))
 
 
-def as_the_cell_counts(v: Floats, found: Records, threshold: float | None) -> Records:
+def until_the_threshold(v: Floats, found: Records, threshold: float) -> Records:
     """Without noise, a beat goes on until the voltage falls through the threshold."""
-    if threshold is None or len(found) == 0:
+    if len(found) == 0:
         return found
     return found[np.r_[True, np.minimum.reduceat(v, found["peak"])[:-1] < threshold]]
 
@@ -97,7 +104,7 @@ def is_noise(
 
 def _wanders(rows: Floats, lag: int, v: Floats, found: Records, height: float) -> bool:
     """Filtered noise has no upstrokes among its slopes, and no two of its swings are alike."""
-    if len(found) < 3:
+    if len(found) < 2:
         return False
     if sum(np.median(np.abs(np.diff(own))) for own in (v[found["peak"]], found["base"])) < _UNALIKE * height:
         return False

@@ -92,8 +92,10 @@ def excerpts(time: Floats, v: Floats, spacing: float, even: bool) -> Floats:
 def noise_of(rows: Floats, lag: int) -> float:
     """The noise's standard deviation, from the quietest quarter of the second differences at `lag`."""
     lag = int(np.clip(lag, 1, (rows.shape[1] - 1) // 2))
-    bends = rows[:, 2 * lag :] - 2 * rows[:, lag:-lag] + rows[:, : -2 * lag]
-    return float(np.quantile(np.abs(bends.ravel()[:: 1 + bends.size // 50_000]), 0.25)) / _QUARTILE
+    every, last = (1 + rows.size // 50_000) | 1, rows.shape[1] - 2 * lag
+    bends = np.abs(rows[:, 2 * lag :: every] - 2 * rows[:, lag:-lag:every] + rows[:, :last:every]).ravel()
+    quarter = (len(bends) - 1) // 4
+    return float(np.partition(bends, quarter)[quarter]) / _QUARTILE
 
 
 def weighted_median(values: Floats, weights: Floats) -> float:
@@ -124,7 +126,8 @@ def _outline(rows: Floats, spacing: float) -> tuple[Floats, float]:
     half = round(3 * _OUTLINE_STEP / (block * spacing))
     padded = np.pad(means, ((0, 0), (2 * half + 1, half)), mode="median", stat_length=4 * half + 1)
     padded[0, : 2 * half + 1] = min(rows[0, 0], padded[0, 0])  # a beat may start with the trace
-    medians = np.array([ndimage.median_filter(row, 2 * half + 1) for row in padded])
+    # One pass over all rows is far quicker, and the padding keeps them apart.
+    medians = ndimage.median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)
     return medians[:, : medians.shape[1] - half], block * spacing
 
 

@@ -9,7 +9,6 @@ from ionic.base.errors import InputError
 from ionic.base.text import decode
 from ionic.recordings.reading.cells import number
 from ionic.recordings.reading.delimited import Form, find_form, read_rows
-from ionic.recordings.reading.rows import no_numbers
 from ionic.recordings.reading.sheet import Sheet
 from ionic.recordings.reading.sweeps import joined
 
@@ -27,8 +26,10 @@ _MS_A_DAY = 86_400_000.0
 def read_text_table(path: Path, decimal: str | None) -> Sheet:
     text, encoding = decode(path)
     try:
-        if marker := next((m for m in (_LABCHART, _HEKA) if m.search("\n" + text[:_SNIFFED])), None):
-            return _read_blocks(path, _blocks(text, marker), decimal, encoding)
+        marker = next((m for m in (_LABCHART, _HEKA) if m.search("\n" + text[:_SNIFFED])), None)
+        # A single block of LabChart's is a table like any other.
+        if marker and len(blocks := _blocks(text, marker)) > (marker is _LABCHART):
+            return _read_blocks(path, blocks, decimal, encoding)
         form, position = find_form(path, text, decimal)
         return read_rows(path, text, position, form, [form.note(encoding)])
     except csv.Error as error:
@@ -60,8 +61,6 @@ def _read_blocks(path: Path, blocks: list[tuple[str, str]], decimal: str | None,
         parts.append(read_rows(path, rows, 0, forms[plain], notes, line))
         starts.append(_start(header, parts[-1]))
         line += rows.count("\n")
-    if not parts:
-        raise no_numbers(path)
     return parts[0] if len(parts) == 1 else joined(parts, starts, parts[0].notes[:1])
 
 

@@ -34,7 +34,7 @@ def test_it_agrees_with_the_located_crossings(name, seed):
     schedule, dt = Schedule(np.random.default_rng(seed).uniform(5, 400, 80)), 0.05
     trace = ODE(CELLS[name]).trace(schedule, dt=dt)
     level = CELLS[name].v_crit
-    beats = extract_beats(trace.time, trace.v, threshold=level, stimuli=schedule.times)
+    beats = extract_beats(trace.time, trace.v, threshold=level, stimuli=schedule.times, scale="cell")
     assert Flag.SKIPPED in beats.flag
     assert_array_equal(beats.flag, trace.beats.flag)
     for column in ("stimulus", "onset", "apd", "di"):

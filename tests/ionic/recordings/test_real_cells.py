@@ -52,6 +52,19 @@ def test_a_stimulus_that_rides_on_a_spike_is_cut_down_to_it():
     assert (extract_beats(made.time, made.v + step, keep_artefacts=True).states["peak"] > 1.5).all()
 
 
+def test_so_is_a_tall_one_that_an_electrode_has_rounded():
+    made = recording(shape="atrial spike", dt=0.05, noise=0.002, beats=4)
+    since = made.time[:, None] - made.onset - 0.5
+    artefact = (2.5 * np.exp(-np.abs(since) / 0.4) * (since > -1.5)).sum(axis=1)
+    assert_allclose(extract_beats(made.time, made.v + artefact).states["peak"], 1, atol=0.1)  # of 3.3
+
+
+@pytest.mark.parametrize(("beats", "fade"), [(2, 0.2), (12, 1.5), (12, -1.5)])
+def test_drift_is_found_from_two_beats_and_when_it_outruns_the_repolarisation(beats, fade):
+    made = recording(beats=beats, fade=fade, noise=0.005)
+    assert_allclose(extract_beats(made.time, 1000 - made.v).apd, made.apd, atol=4)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("correlation", [10, 30, 100])
 def test_a_quiescent_cell_has_no_beats(correlation, seed):
