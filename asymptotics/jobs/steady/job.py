@@ -17,12 +17,18 @@ from ionic.core.table import stacked
 from ionic.models.model import Model
 from ionic.numerics.compiling import thread_count
 from ionic.periodic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
+from ionic.periodic.cautions import NUDGE, is_sensitive, skips_at_a_beats_end
 from ionic.periodic.orbits import find_orbits, multiplier_columns
 from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
 from ionic.periodic.settling import MAX_STIMULI, Settled, settle
 
 Columns = dict[str, NDArray[Any]]
 _UNITS = dict.fromkeys(("alternans", "block"), "ms")
+_CAUTIONS = {
+    "sensitive": f"the rhythm from rest is sensitive: a BCL {100 * NUDGE:g} % away leads to another",
+    "skip_at_end": "a skipped stimulus falls as a beat ends. In a cell it can prolong the beat or lock its "
+    "end, so a map's APDs in this rhythm may be far from the cell's",
+}
 
 
 def steady(
@@ -65,7 +71,7 @@ def steady(
         if down_and_up:
             reached["down"], reached["up"] = _down_and_up(single, bcls)
         parts["orbits"].append(_orbit_columns(members, bcls, reached))
-        parts["rhythms"] += [_rhythm_columns(model, bcls, *item) for item in reached.items()]
+        parts["rhythms"] += [_rhythm_columns(members, bcls, *item) for item in reached.items()]
         if thresholds:
             alternans, block, status = find_thresholds(single)
             found = {"alternans": alternans, "block": block, "status": status_names(status)}
@@ -79,13 +85,23 @@ def steady(
 def remarks(result: Result) -> list[str]:
     """What a person should know about a result of `steady`, in sentences."""
     notes = []
-    orbits = result["orbits"]
+    orbits, rhythms = result["orbits"], result["rhythms"]
     for name in dict.fromkeys(orbits["model"].tolist()):
         own = orbits.select(orbits["model"] == name)
         notes += failure_notes(name, own)
         if own["bistable"].any():
             where = bcls_in_words(own["bcl"][own["bistable"]])
             notes.append(f"{name}: the rhythm depends on the start at BCL {where}.")
+        for caution, meaning in _CAUTIONS.items():
+            if (
+                "caution" in rhythms
+                and (marked := (rhythms["model"] == name) & (rhythms["caution"] == caution)).any()
+            ):
+                notes.append(f"{name}, at BCL {bcls_in_words(np.unique(rhythms['bcl'][marked]))}: {meaning}.")
+    names = orbits["rhythm"].reshape(len(set(orbits["model"].tolist())), -1)
+    if (differ := (names != names[0]).any(axis=0)).any():
+        where = bcls_in_words(orbits["bcl"][: len(differ)][differ])
+        notes.append(f"The models reach different rhythms from rest at BCL {where}.")
     if "thresholds" in result.tables:
         for name, alternans, block, status in zip(*result["thresholds"].values(), strict=True):
             notes.append(f"{name}: {_describe_thresholds(alternans, block, Status[status.upper()])}.")
@@ -139,11 +155,14 @@ def _orbit_columns(members: Population, bcls: Floats, reached: dict[str, Settled
     }
 
 
-def _rhythm_columns(model: Model, bcls: Floats, approach: str, settled: Settled) -> Columns:
+def _rhythm_columns(members: Population, bcls: Floats, approach: str, settled: Settled) -> Columns:
     """A row for each stimulus of each cycle, or one empty row where the run failed."""
     point, position = np.nonzero(np.arange(MAX_PERIOD) < np.maximum(settled.stimuli, 1)[:, None])
+    caution = np.where(skips_at_a_beats_end(bcls, settled), "skip_at_end", "none")
+    if approach == "rest":
+        caution = np.where(is_sensitive(members, bcls, settled), "sensitive", caution)
     return {
-        "model": np.full(len(point), model.name),
+        "model": np.full(len(point), members.model.name),
         "bcl": bcls[point],
         "approach": np.full(len(point), approach),
         "rhythm": _rhythm_names(settled)[point],
@@ -152,6 +171,7 @@ def _rhythm_columns(model: Model, bcls: Floats, approach: str, settled: Settled)
         "di": settled.di[point, position],
         "modulus": np.abs(settled.multipliers[point, 0]),
         "status": status_names(settled.status)[point],
+        "caution": caution[point],
     }
 
 

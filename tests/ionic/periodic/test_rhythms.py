@@ -11,9 +11,10 @@ from ionic.core.population import Population
 from ionic.core.status import Status
 from ionic.periodic.bifurcations import find_thresholds
 from ionic.periodic.orbits import find_orbits
-from ionic.periodic.rhythms import MAX_PERIOD, Rhythm, classify, rhythm_name
+from ionic.periodic.rhythms import Rhythm, classify, rhythm_name
 from ionic.periodic.settling import settle
 from mapping.maps.paper import TABLE_1
+from tests.plain_pacing import plain_rhythm
 from tests.random_cells import ALTERNATING, paced, random_population
 
 every_model = pytest.mark.parametrize("name", CELL_MODELS)
@@ -34,15 +35,6 @@ def logistic(rate):
     for _ in N[1:]:
         values.append(rate * values[-1] * (1 - values[-1]))
     return 500 * np.array(values)
-
-
-def plain_rhythm(apd):
-    """The code of the least period with which the end of a long run repeats, or 0."""
-    tail = np.nan_to_num(apd[-230:-30])
-    for period in range(1, MAX_PERIOD + 1):
-        if np.abs(tail[period:] - tail[:-period]).max() < 0.005:
-            return 100 * period + np.count_nonzero(tail[:period])
-    return 0
 
 
 @pytest.mark.parametrize(

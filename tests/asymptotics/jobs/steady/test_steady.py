@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from asymptotics.drawing import draw
-from asymptotics.jobs.steady.job import steady
+from asymptotics.jobs.steady.job import remarks, steady
 from asymptotics.models.registry import make_model
+from asymptotics.models.setup import Setup
 from asymptotics.models.sources import CELL_MODELS
 from asymptotics.storage.results import load
 from ionic.base.errors import InputError
@@ -124,3 +125,21 @@ def test_the_figure_of_a_silent_cell_says_why_it_is_empty(cli):
     cli("steady", "--set", "v_stim=0", "--out", "s.h5")
     panels = draw(load("s.h5"))["bifurcations"].axes
     assert [text.get_text() for axes in panels for text in axes.texts] == ["no beats", "no 1:1 orbit"]
+
+
+def test_a_rhythm_on_which_the_cell_and_its_map_part_carries_a_caution():
+    result = steady([make_model(name, Setup()) for name in ("ode", "corrected")], [1000, 680, 550])
+    beats = result["rhythms"].select(result["rhythms"]["position"] == 1)
+    assert beats["caution"].tolist() == ["none", "skip_at_end", "none"] * 2
+    ode, corrected = beats["apd"].reshape(2, 3)
+    assert ode[1] == pytest.approx(679.63, abs=0.01)
+    assert corrected[[0, 2]] == pytest.approx(ode[[0, 2]], abs=0.5)
+    assert (
+        sum("at BCL 680 ms: a skipped stimulus falls as a beat ends" in note for note in remarks(result)) == 2
+    )
+
+
+def test_models_that_reach_different_rhythms_are_remarked_on():
+    result = steady([TABLE_1, TABLE_1.replace(a_max=300, epsilon=0).named("brief")], [2000, 500])
+    assert result["orbits"]["rhythm"].tolist() == ["1:1", "2:1", "1:1", "1:1"]
+    assert "The models reach different rhythms from rest at BCL 500 ms." in remarks(result)
