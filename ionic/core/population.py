@@ -55,6 +55,9 @@ class Population:
         batch.states[:, 0] = self.model.rest if states is None else states
 
         run = self.model.run if alike == 1 else functools.partial(self.model.run_alike, group=alike)
+        if 0 < len(self) <= _SLOW_MEMBERS_A_SHARE:  # one share, and cutting it out costs more than a beat
+            run(self.records, table, batch)
+            return batch
 
         def run_share(rows: slice) -> None:
             run(self.records[rows], table if len(table) == 1 else table[rows], batch_rows(batch, rows))

@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
+from ionic.core.beats import Flag
 from ionic.core.population import Population
 from ionic.core.status import Status
 from ionic.numerics.edges import first_loss
-from ionic.periodic.orbits import find_orbits
+from ionic.periodic.orbits import Orbits, find_orbits
 from ionic.periodic.rhythms import Rhythm
 from ionic.periodic.settling import Settled, settle
+from ionic.periodic.shooting import solve_cycles
+from ionic.periodic.slow import slow_cycles
 
 LONGEST_BCL, SHORTEST_BCL = 1e5, 10.0
 # The BCL falls by at most this fraction at a time.
@@ -23,6 +26,9 @@ _SMALLEST_STEP = 1e-3
 _SLOW_SCAN, _SMALLEST_SLOW_STEP = (2000.0, 0.05, 1e-5), 0.25
 _MAX_STEPS = 2000
 _PAST_THE_END = 1e-3
+_SAME_ORBIT = 0.1  # ms of APD, across a threshold
+# So close to the onset, differences may put the multiplier on either side of -1.
+_FLIPPED = -0.995
 _RESOLUTION = 1e-9  # of a threshold, as a fraction of its BCL
 
 
@@ -63,20 +69,34 @@ def find_thresholds(population: Population) -> Thresholds:
 
     # Where the orbit ends while it is still stable, block comes with no alternans before it.
     block[rows] = above
-    flips = find_orbits(members, below).multipliers[:, 0].real < -1
+    last = find_orbits(members, above)
+    flips = _flips(members, below, last)
     ends, edge = members.take(~flips), above[~flips]
     # The cell may turn to firing by itself there, which only pacing shows.
-    status[rows[~flips]] = settle(ends, (1 - _PAST_THE_END) * edge, find_orbits(ends, edge).state).status
+    status[rows[~flips]] = settle(ends, (1 - _PAST_THE_END) * edge, last.state[~flips]).status
     rows, above = rows[flips], above[flips]
     alternans[rows] = above
-    block[rows], status[rows] = _follow_alternans(population.take(rows), above)
+    block[rows], status[rows] = _follow_alternans(population.take(rows), above, last.state[flips])
     return Thresholds(alternans, block, status.astype(np.int8))
 
 
-def _follow_alternans(population: Population, onset: Floats) -> tuple[Floats, NDArray[np.int8]]:
+def _flips(population: Population, bcl: Floats, last: Orbits) -> NDArray[np.bool_]:
+    """Whether the `last` stable orbits go on at `bcl` with a multiplier at -1 or past it. No other counts."""
+    flags = np.full((len(bcl), 1), Flag.BEAT, np.int8)
+    with np.errstate(all="ignore"):
+        if population.model.is_slow:
+            beyond = slow_cycles(population, bcl, flags, last.state)
+        else:
+            beyond = solve_cycles(population.precise(), bcl, flags, last.state, np.ones(len(bcl)))
+    same = np.abs(beyond.apd[:, 0] - last.apd) < _SAME_ORBIT
+    return same & (beyond.multipliers.real < _FLIPPED).any(axis=1)
+
+
+def _follow_alternans(
+    population: Population, onset: Floats, state: Floats
+) -> tuple[Floats, NDArray[np.int8]]:
     """The shortest BCL at which each member still answers every stimulus, and a Status."""
     bcl, block, step = onset.copy(), onset.copy(), _STEP * onset
-    state = find_orbits(population, onset).state
     status = np.full(len(onset), Status.OK, np.int8)
     rows, smallest = (
         np.arange(len(onset)),

@@ -19,6 +19,9 @@ from ionic.periodic.shooting import Rows, solve_cycles
 from ionic.periodic.slow import slow_orbits
 from ionic.periodic.starts import Starts, first_starts, roughly
 
+# In ms, for Newton's first step. It leaves an error that the second step removes.
+_DRAFT_TOLERANCE = 1e-5
+
 
 @dataclass(frozen=True)
 class Orbit:
@@ -105,9 +108,9 @@ def _solve(population: Population, bcl: Floats, rows: Rows, starts: Starts, orbi
     if not rows.size:
         return
     flags = np.full((len(rows), 1), Flag.BEAT.value, np.int8)
-    found = solve_cycles(
-        population.take(rows), bcl[rows], flags, starts.state[wanted], starts.steepness[wanted]
-    )
+    members = population if len(rows) == len(population) else population.take(rows)
+    draft = roughly(members, _DRAFT_TOLERANCE)
+    found = solve_cycles(members, bcl[rows], flags, starts.state[wanted], starts.steepness[wanted], draft)
     orbits.simulated[rows] += found.simulated
     better = found.stable | (found.status == Status.OK.value) & np.isnan(orbits.apd[rows])
     rows, apd = rows[better], found.apd[better, 0]

@@ -37,11 +37,17 @@ class Cycles(NamedTuple):
 
 
 def solve_cycles(
-    population: Population, bcl: Floats, flags: NDArray[np.int8], start: Floats, steepness: Floats
+    population: Population,
+    bcl: Floats,
+    flags: NDArray[np.int8],
+    start: Floats,
+    steepness: Floats,
+    draft: Population | None = None,
 ) -> Cycles:
     """The orbits near the states `start` whose stimuli have the `flags` (n, m), of which the first is BEAT.
 
-    `steepness` is about the largest multiplier's modulus, or 1; it sizes the first differences.
+    `steepness` is about the largest multiplier's modulus, or 1; it sizes the first differences. The first
+    step is never the last, so it can be taken on a `draft`: the same members, solved less closely.
     """
     n, size = start.shape
     strobe = _Strobe(population, bcl, flags)
@@ -53,10 +59,11 @@ def solve_cycles(
     halvings, turned, ending = np.full(n, _MAX_HALVINGS), np.zeros(n, bool), np.zeros(n, bool)
     multipliers = np.full((n, size), np.nan, complex)
     going = np.ones(n, bool)
-    for _ in range(_MAX_RUNS):
+    for run in range(_MAX_RUNS):
         rows = going.nonzero()[0]
         if not rows.size:
             break
+        strobe.population = draft if run == 0 and draft is not None else population
         reached, jacobian = strobe.around(rows, trial[rows], probe[rows], ending[rows])
         upset = np.isnan(jacobian[:, 0])
         if upset.any():

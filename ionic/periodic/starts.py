@@ -30,10 +30,10 @@ class Starts(NamedTuple):
     simulated: NDArray[np.int64]  # (n,): how many beats it took to find
 
 
-def roughly(population: Population) -> Population:
+def roughly(population: Population, tolerance: float = _ROUGH_TOLERANCE) -> Population:
     """The same members, solved just closely enough to search, whatever their tolerance was."""
     solved_to = getattr(population.model, "solved_to", None)
-    model = solved_to(_ROUGH_TOLERANCE) if solved_to else population.model
+    model = solved_to(tolerance) if solved_to else population.model
     return Population(model, population.records, population.threads)
 
 
@@ -48,7 +48,7 @@ def first_starts(population: Population, bcl: Floats) -> tuple[Starts, NDArray[n
         starts.state[rows], status[rows] = eased(population.take(rows), bcl[rows], _APPROACH)
         starts.simulated[rows] = len(_APPROACH)
     elif rows.size:
-        _search(population.take(rows), bcl[rows], rows, starts, status)
+        _search(population if len(rows) == n else population.take(rows), bcl[rows], rows, starts, status)
     return starts, status
 
 
@@ -72,8 +72,10 @@ def _search(
     first = np.array([0, 1, np.nan, np.nan, -1, np.inf, -np.inf, np.inf])
     known = first[:, None].repeat(len(rows), axis=1)
     x = np.ones(len(rows))
-    state = members.orbit_guess(bcl, x)
-    span = (state - members.orbit_guess(bcl, 0 * x))[:, index]
+    origin, state = members.orbit_guess(bcl, 0 * x), members.orbit_guess(bcl, x)
+    span = state - origin
+    # Most guesses move the recovery alone, and then cost less to interpolate than to ask for.
+    is_line = np.count_nonzero(span) == np.count_nonzero(span[:, index])
     for trials in range(1, _MAX_TRIALS + 1):
         low, high, last, last_gain, slope, least, most, nearest = known
         batch = members.run(bcl[:, None], state)
@@ -81,7 +83,7 @@ def _search(
             status[rows[failed]] = batch.status[failed]
         flag, recovery = batch.flag[:, 0], state[:, index]
         change = np.where(flag == _BEAT, batch.states[:, 1, index] - recovery, np.nan)
-        gain = change / span
+        gain = change / span[:, index]
         size, whole = np.abs(gain), np.isfinite(gain)
         np.fmin(least, gain, out=least)
         np.fmax(most, gain, out=most)
@@ -101,7 +103,7 @@ def _search(
         proposal, width = x - gain / slope, high - low
         trusted = (proposal > low) & (proposal < high) & progress
         x = np.where(trusted, proposal, low + width / 2)
-        following = members.orbit_guess(bcl, x)
+        following = origin + x[:, None] * span if is_line else members.orbit_guess(bcl, x)
         fraction = np.abs(change) / np.abs(recovery)
         early = trusted & halved & (fraction <= _EARLY_HANDOVER)
         better = early | (size < nearest)
@@ -120,4 +122,4 @@ def _search(
                 return
             left = ~done
             members, known = members.take(left), known[:, left]
-            bcl, rows, x, state, span = bcl[left], rows[left], x[left], state[left], span[left]
+            bcl, rows, x, state, origin, span = (own[left] for own in (bcl, rows, x, state, origin, span))
