@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 from asymptotics.models.registry import make_model
 from asymptotics.models.setup import Setup
 from asymptotics.models.sources import CELL_MODELS
-from ionic.core.batch import Batch
+from ionic.core.batch import empty_batch
 from ionic.core.beats import Flag
 from ionic.core.population import Population
 from ionic.core.status import Status
@@ -27,7 +27,8 @@ def run_of(apd, status=Status.OK):
     """A batch of one member that has these APDs."""
     apd = np.array([apd], float)
     flag = np.where(np.isnan(apd), Flag.SKIPPED, Flag.BEAT).astype(np.int8)
-    return Batch(0 * apd, apd, apd, flag, np.ones((1, apd.size + 1, 2)), np.array([status], np.int8))
+    states, status = np.ones((1, apd.size + 1, 2)), np.array([status], np.int8)
+    return empty_batch(1, apd.size, 2)._replace(apd=apd, di=apd, flag=flag, states=states, status=status)
 
 
 def logistic(rate):
