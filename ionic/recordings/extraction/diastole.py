@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ionic.base.arrays import Floats, Records
 from ionic.numerics.compiling import kernel
+from ionic.recordings.extraction.samples import spans_a_gap
 from ionic.recordings.extraction.smoothing import moving_average
 from ionic.recordings.extraction.survey import Survey
 from ionic.recordings.extraction.upstrokes import heights, widths
@@ -62,12 +63,14 @@ def has_a_ramp(time: Floats, v: Floats, beats: Records, noise: float) -> bool:
     return bool(2 * np.sum(climb > _RAMP * heights(v, beats[chosen])) > len(chosen))
 
 
-def baseline(time: Floats, v: Floats, beats: Records, gaps: Floats, only_steady: bool) -> Floats | None:
+def baseline(
+    time: Floats, v: Floats, beats: Records, gaps: Floats, scales: Survey, only_steady: bool
+) -> Floats | None:
     """The drift at each sample, from the rests of neighbouring beats; None if none is to be taken out."""
     rest, when = rests(time, v, beats, gaps)
     known = np.isfinite(rest) & (np.diff(when, prepend=-math.inf) > 0)
     beats, rest, when = beats[known], rest[known], when[known]
-    height, width = heights(v, beats), widths(time, beats)
+    height, width = heights(v, beats), widths(time, beats, scales)
     # For want of beats, the end of the trace stands in for a rest.
     if 0 < len(beats) < 3 and beats["over"][-1] >= 0 and time[-1] - time[beats["over"][-1]] > width[-1] / 2:
         start = time[-1:] - min((time[-1] - time[beats["over"][-1]]) / 4, _REST_WINDOW)
@@ -75,6 +78,8 @@ def baseline(time: Floats, v: Floats, beats: Records, gaps: Floats, only_steady:
         when = np.r_[when, (start + time[-1]) / 2]
     if len(rest) < (3 if only_steady else 2):
         return None
+    if only_steady and spans_a_gap(when[:-1], when[1:], gaps).mean() > 0.5:
+        return None  # rests may differ from sweep to sweep, and yet be level within each
     # From one rest to the next but one, for rests alternate where beats do.
     apart = 2 if len(rest) > _SLOPES else 1
     slopes = (rest[apart:] - rest[:-apart]) / (when[apart:] - when[:-apart])

@@ -143,7 +143,7 @@ def _select(found: Found, method: Method, width: int, cell: bool, millivolts: fl
 
 def _level_out(found: Found, only_steady: bool) -> float:
     """Subtract the drift, if there is any, and return the most that it moves from one beat to the next."""
-    drift = baseline(found.time, found.v, found.beats, found.gaps, only_steady)
+    drift = baseline(found.time, found.v, found.beats, found.gaps, found.scales, only_steady)
     if drift is None:
         return -math.inf
     found.subtract(drift)

@@ -49,7 +49,7 @@ def too_short(time: Floats, found: Records, scales: Survey, spikes_count: bool) 
     """What is left of artefacts."""
     if scales.brief or len(found) == 0:
         return np.zeros(len(found), bool)
-    width = widths(time, found)
+    width = widths(time, found, scales)
     longest = _LONGEST_ARTEFACT if scales.noise else _LONGEST_NOISE_FREE
     shortest = np.clip(weighted_median(width, width) / 5, 0 if spikes_count else SHORTEST_BEAT, longest)
     return (width < shortest) & (found["over"] >= 0)
@@ -91,7 +91,7 @@ def is_noise(
     """Whether the rises do not stand out from the noise, and the noise that is left in `v`."""
     if not scales.noise or len(found) == 0:
         return False, 0.0
-    width = widths(time, found)
+    width = widths(time, found, scales)
     height, usual = weighted_median(heights(v, found), width), weighted_median(width, width)
     if scales.brief:
         return height <= _OVER_ROUGHNESS * scales.noise, scales.noise

@@ -27,9 +27,9 @@ def find_upstrokes(time: Floats, v: Floats, scales: Survey, least: float | None)
     found = _rises(time, v, scales.amplitude, _RISE * scales.amplitude)
     if len(found) == 0:
         return found
-    lasting = found if scales.brief else found[widths(time, found) >= SHORTEST_BEAT]
+    lasting = found if scales.brief else found[widths(time, found, scales) >= SHORTEST_BEAT]
     lasting = lasting if len(lasting) else found
-    height = weighted_median(heights(v, lasting), widths(time, lasting))
+    height = weighted_median(heights(v, lasting), widths(time, lasting, scales))
     rise = _RISE * height
     if least is not None:
         rise = min(rise, max(0.8 * least, _SMALLEST_RISE * height, _OVER_NOISE * scales.noise))
@@ -42,10 +42,11 @@ def heights(v: Floats, found: Records) -> Floats:
     return v[found["peak"]] - found["base"]
 
 
-def widths(time: Floats, found: Records) -> Floats:
-    """From each rise until it is back down to a third of its height."""
-    ends = np.where(found["over"] < 0, np.r_[found["rise"][1:], -1], found["over"])
-    return time[ends] - time[found["rise"] - 1]
+def widths(time: Floats, found: Records, scales: Survey) -> Floats:
+    """From each rise until it is back down to a third of its height, but not all through a gap."""
+    ends = np.where(found["over"] < 0, np.r_[found["rise"][1:], len(time) - 1], found["over"])
+    width = time[ends] - time[found["rise"] - 1]
+    return np.minimum(width, 2 * scales.step * (ends - found["rise"] + 1)) if scales.even else width
 
 
 def _rises(time: Floats, v: Floats, amplitude: float, rise: float) -> Records:

@@ -154,6 +154,17 @@ def test_a_window_keeps_its_own_beats_and_stimuli():
     assert np.isnan(beats.states["peak"][2])
 
 
+def test_sweeps_may_end_inside_a_beat_and_differ_in_their_rest():
+    made = recording(bcl=500.0, length=200.0, beats=12, noise=0.005)
+    sweep = made.time // 1000
+    kept = (made.time % 1000 < 800) & (sweep < 6)
+    beats = extract_beats((made.time + 9000 * sweep)[kept], made.v[kept])
+    assert_allclose(beats.apd, made.apd * np.tile([1, np.nan], 6), atol=2)
+    kept &= made.time % 1000 < 600
+    beats = extract_beats(made.time[kept], (made.v + 0.1 * sweep)[kept])
+    assert_allclose(beats.apd, made.apd[::2], atol=2)
+
+
 def test_nothing_is_measured_across_a_break():
     made = recording(beats=4)
     beats = extract_beats(made.time, made.v, breaks=[1000, made.onset[2] + 100])
