@@ -138,13 +138,15 @@ def rhythm_index(codes: NDArray[Any]) -> NDArray[np.intp]:
     return np.argmax([other if code is None else codes == code for code in _RHYTHM_CODES], axis=0)
 
 
-def hatch(axes: Axes, plane: Plane, marked: NDArray[np.bool_], label: str) -> list[Artist]:
+def hatch(
+    axes: Axes, plane: Plane, marked: NDArray[np.bool_], label: str, pattern: str = _HATCH
+) -> list[Artist]:
     """Hatch exactly the cells that are `marked`."""
     if not marked.any():
         return []
-    region = axes.contourf(*_along_edges(axes, plane, marked), [0.5, 1.5], colors="none", hatches=[_HATCH])
+    region = axes.contourf(*_along_edges(axes, plane, marked), [0.5, 1.5], colors="none", hatches=[pattern])
     region.set(edgecolor=BLACK, linewidth=0.4)
-    return [Patch(facecolor="none", edgecolor=BLACK, lw=0.4, hatch=_HATCH, label=label)]
+    return [Patch(facecolor="none", edgecolor=BLACK, lw=0.4, hatch=pattern, label=label)]
 
 
 def _along_edges(axes: Axes, plane: Plane, marked: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:

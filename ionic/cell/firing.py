@@ -6,7 +6,7 @@ These are bounds on the equations themselves, with no asymptotics.
 import numpy as np
 from numpy.typing import NDArray
 
-from ionic.base.arrays import Floats, Records
+from ionic.base.arrays import Records
 from ionic.cell.parameters import CHARGE_END, s
 
 WEAK_CURRENT = (

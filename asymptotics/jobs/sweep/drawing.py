@@ -15,17 +15,19 @@ from asymptotics.drawing.restitution import draw_orbit, orbit_key
 from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE
 from asymptotics.jobs.sweep.reading import SweepResult
 from asymptotics.jobs.sweep.spec import values_in
-from asymptotics.jobs.sweep.tables import percent_error, reference_of, rhythms_differ
+from asymptotics.jobs.sweep.tables import percent_error, reference_of, rhythms_compared, rhythms_differ
 from asymptotics.jobs.sweep.trusted import error_sizes
 from asymptotics.jobs.trust.within import Within
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
 from ionic.core.table import unit_of
 from ionic.display.style import BLACK, TWO_COLUMNS, letter_panels, model_style, new_figure, stated_unit
+from ionic.periodic.rhythms import Rhythm
 
 _MOST_CELLS, _MOST_MARKERS, _MOST_SAMPLES = 400, 250, 4096  # along one axis
 _LAST_BEATS = 16
 _DIFFERS = "rhythm differs from the reference's"
+_NOT_ONE_TO_ONE = "reference is not 1:1"
 Index = tuple[slice, ...]
 
 
@@ -41,9 +43,13 @@ def figures(stored: Result) -> dict[str, Figure]:
         drawn["rhythms"] = _rhythm_points(result) if result.samples else _rhythm_strips(result)
     if len(result.samples) <= 1 or not maps:
         drawn["bifurcations"] = _bifurcations(result)
-    for figure in drawn.values():
-        if result.held:
-            figure.supxlabel(f"At {_describe(result.held)}", fontsize=7)
+    rhythms = rhythms_compared(
+        result, _thinned(result, _MOST_CELLS if len(result.axes) == 2 else _MOST_MARKERS)[0]
+    )
+    for name, figure in drawn.items():
+        lines = [f"At {_describe(result.held)}"] if result.held else []
+        if lines := lines + ([rhythms] if rhythms and name in ("errors", "apd") else []):
+            figure.supxlabel("\n".join(lines), fontsize=7)
     return drawn
 
 
@@ -120,6 +126,12 @@ def _differs(result: SweepResult, model: str, index: Index) -> NDArray[np.bool_]
     return rhythms_differ(result.array(reference_of(result) or model, "rhythm", index), own)
 
 
+def _not_one_to_one(result: SweepResult, index: Index) -> NDArray[np.bool_]:
+    """Where the errors are those of another rhythm of the reference than 1:1."""
+    rhythm = result.array(reference_of(result) or "", "rhythm", index)
+    return (rhythm > Rhythm.TOO_FEW_BEATS) & (rhythm != Rhythm.ONE_TO_ONE)
+
+
 def _rhythm_indices(result: SweepResult, index: Index) -> NDArray[np.intp]:
     return heat.rhythm_index(np.array([result.array(model, "rhythm", index) for model in result.variables]))
 
@@ -134,7 +146,9 @@ def _error_maps(result: SweepResult, maps: list[str]) -> Figure:
             mesh, lines = heat.trusted_map(axes, plane, sizes, within.amount, f"within {within}")
         else:
             mesh, lines = heat.error_map(axes, plane, sizes)
-        key += lines + heat.hatch(axes, plane, _differs(result, model, index), _DIFFERS)
+        differs = _differs(result, model, index)
+        key += lines + heat.hatch(axes, plane, differs, _DIFFERS)
+        key += heat.hatch(axes, plane, _not_one_to_one(result, index) & ~differs, _NOT_ONE_TO_ONE, "...")
     figure.colorbar(
         mesh, ax=panels, label=_error_label(result), extend="both", pad=0.02, format="%g" if within else None
     )
@@ -195,6 +209,9 @@ def _error_points(result: SweepResult, maps: list[str]) -> Figure:
     key: list[Artist] = []
     for axes, (name, values) in zip(panels, swept.items(), strict=True):
         x = heat.place(axes.xaxis, name, values)
+        if (other := _not_one_to_one(result, index)).any():
+            rug = {"transform": axes.get_xaxis_transform(), "label": _NOT_ONE_TO_ONE, "ms": 5, "mew": 0.5}
+            key += axes.plot(x[other], np.full(other.sum(), 0.015), "|", color=BLACK, **rug)
         for model, error in errors.items():
             style = _style(result, model, ms=2.2, mew=0.5, rasterized=bool(result.samples))
             key += axes.plot(x, error, **style)

@@ -16,11 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from asymptotics.jobs.sweep.forecast import warn_of_firing_faults
 from asymptotics.jobs.sweep.layout import bytes_a_point, empty_file, format_bytes
 from asymptotics.jobs.sweep.locking import created, locked
 from asymptotics.jobs.sweep.reading import SweepResult, load
 from asymptotics.jobs.sweep.resuming import progress_of
 from asymptotics.jobs.sweep.spec import Plan, SweepSpec, values_in
+from asymptotics.jobs.sweep.starts import REST
 from asymptotics.jobs.sweep.store import commit
 from asymptotics.jobs.sweep.tiling import Tiling, size_of, tiling_of
 from asymptotics.jobs.sweep.workers import Arrivals, Chunk, Task, in_threads, on_cluster
@@ -35,6 +37,7 @@ MAX_CHUNKS = 10_000_000
 MAX_CHUNK_POINTS, MAX_CHUNK_STIMULI = 65_536, 4_000_000
 # By default a chunk is about a second of the ODE, and fills the solver's lanes many times.
 _CHUNK_STIMULI, _CHUNK_POINTS, _CHUNK_ORBITS, _LANES = 100_000, 8192, 1024, 32
+_CHUNK_SLOW_POINTS = 256  # where a start or a measure adds to the work
 # Finished chunks wait for a commit no longer than this, and no more of them than this.
 _COMMIT_SECONDS, _COMMIT_BYTES = 0.5, 32_000_000
 _SLOW_LANES = 8
@@ -92,6 +95,7 @@ def sweep(
                 _require_room(path, _size_in_bytes(plan, tiling) * (plan.size - done) // plan.size)
             if progress:
                 log.info("%s", _describe(plan, tiling, done))
+            warn_of_firing_faults(plan)
             tasks = _tasks(plan, tiling, finished)
             arrivals = in_threads(tasks, threads) if client is None else on_cluster(tasks, client)
             with contextlib.closing(arrivals), _progress_bar(plan.size, done, progress) as bar:
@@ -120,6 +124,8 @@ def _chunk_points(plan: Plan, chunk: int | None) -> int:
     usual = min(_CHUNK_STIMULI // beats, _CHUNK_POINTS) if beats else _CHUNK_ORBITS
     if (effort := max(source.make({}).effort for source in plan.method.sources)) > 1:
         return max(min(usual // effort, plan.size // 8) // _SLOW_LANES, 1) * _SLOW_LANES
+    if plan.method.start != REST or plan.method.measure:
+        usual = min(usual, _CHUNK_SLOW_POINTS)
     # A small sweep still has several chunks, for the threads to share.
     return max(min(usual, max(plan.size // 8, 4 * _LANES)), min(_LANES, most // 4))
 

@@ -11,8 +11,10 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
+from asymptotics.jobs.sweep.measures import COST, SLOPES, THRESHOLDS
 from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE, Method, parameters_among
 from asymptotics.jobs.sweep.spec import Plan
+from asymptotics.jobs.sweep.starts import REST
 from asymptotics.models.setup import CELL_ONLY, MAP_ONLY, Setup, names_a_map
 from asymptotics.models.sources import BuiltIn, share_out
 from asymptotics.models.together import described
@@ -61,6 +63,19 @@ _OF_BEATS = {
     "di": Variable("DI before the beat", per_beat=True),
     "flag": Variable("what the stimulus led to", "1", "i1", Flag, per_beat=True),
 }
+_OF_MEASURES = {
+    SLOPES: {
+        "s12": Variable("slope of the S1-S2 curve at the 1:1 orbit", "1"),
+        "s_dyn": Variable("slope of the dynamic restitution curve at the 1:1 orbit", "1"),
+    },
+    THRESHOLDS: {
+        "loss_bcl": Variable("BCL at which the stable 1:1 orbit is lost as pacing quickens"),
+        "alternans_bcl": Variable("BCL at which alternans starts"),
+        "block_bcl": Variable("BCL below which stimuli are skipped"),
+        "threshold_status": Variable("how the search for those BCLs ended", "1", "i1", Status),
+    },
+    COST: {"cost": Variable("processor time for one stimulus, in full lanes", "us")},
+}
 _REASON = Variable("why the status is not ok", "", "S256")
 
 
@@ -72,7 +87,12 @@ def variables_of(method: Method, model: str) -> dict[str, Variable]:
             variables["orbit_error"] = Variable("reference - model in orbit_apd")
         else:
             variables["worst_error"] = Variable("largest |reference - model| in the APD of any one beat")
-    return variables | {ORBITS: _OF_ORBITS, BEATS: _OF_BEATS}.get(method.store, {}) | {"reason": _REASON}
+    variables |= {ORBITS: _OF_ORBITS, BEATS: _OF_BEATS}.get(method.store, {})
+    if method.needs_orbits:
+        variables["stable"] = _OF_ORBITS["stable"]
+    for name in method.measure:
+        variables |= _OF_MEASURES[name]
+    return variables | {"reason": _REASON}
 
 
 def bytes_a_point(method: Method) -> int:
@@ -93,6 +113,7 @@ def empty_file(plan: Plan, tile: tuple[int, ...]) -> bytes:
     settings = {
         "store": method.store,
         "beats": method.beats or None,
+        "start": None if method.start == REST else method.start,
         "tolerance": method.tolerance,
         "parameters": plan.fixed or None,
         "reference": method.reference,

@@ -6,22 +6,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from asymptotics.jobs.sweep import measures, starts
+from asymptotics.jobs.sweep.measures import Arrays
 from asymptotics.models.sources import Source, share_out
-from ionic.base.arrays import Floats
+from ionic.base.arrays import Floats, Records
 from ionic.core.beats import Flag
 from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.status import Status
 from ionic.models.many import pace_records
-from ionic.periodic.orbits import find_orbits, multiplier_columns
+from ionic.models.model import Model
+from ionic.periodic.orbits import Orbits, find_orbits, multiplier_columns
 from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Codes, Rhythm, classify
 from ionic.periodic.settling import settle
 
 SAMPLE = "sample"  # the axis along which Sobol samples lie
 BEATS, SUMMARIES, ORBITS = "beats", "summaries", "orbits"
-Arrays = dict[str, NDArray[Any]]
 # What a point with invalid parameters has in place of NaN.
 _INVALID = {"status": Status.INVALID, "rhythm": Rhythm.UNKNOWN, "flag": Flag.FAILED, "stable": -1}
+_INVALID["threshold_status"] = Status.INVALID
 _REASONS = np.array(["" if status == Status.OK else status.message for status in Status], object)
 
 
@@ -33,10 +36,16 @@ class Method(NamedTuple):
     beats: int  # 0 for orbits
     tolerance: float
     reference: str | None
+    start: str = starts.REST
+    measure: tuple[str, ...] = ()
 
     @property
     def models(self) -> tuple[str, ...]:
         return tuple(source.name for source in self.sources)
+
+    @property
+    def needs_orbits(self) -> bool:
+        return self.store == ORBITS or self.start == starts.ORBIT or measures.SLOPES in self.measure
 
     def compares(self, model: str) -> bool:
         """Whether `model` has errors against the reference."""
@@ -53,10 +62,12 @@ def solve_points(method: Method, values: Mapping[str, Any], size: int) -> dict[s
             name, model, (records, faults) = source.name, source.make({}), source.members(share, size)
             faults = _pacing_faults(model.pulse(records), bcl, faults)
             rows = np.flatnonzero(faults == "")
-            population = Population(model, records[rows])
-            own = (_orbits if method.store == ORBITS else _paced)(population, bcl[rows], method)
+            own = _solve(model, records[rows], bcl[rows], method)
             own = found[name] = {key: _spread(key, array, rows, size) for key, array in own.items()}
             own["reason"] = np.where(faults == "", _REASONS[own["status"]], faults)
+            if (lost := np.flatnonzero(own["status"] == Status.NO_ORBIT)).size:
+                causes = model.firing_faults(records[lost])
+                own["reason"][lost[causes != ""]] = "there is no 1:1 orbit: " + causes[causes != ""]
             if method.compares(name):
                 own |= _errors(found[method.models[0]], own)
     return found
@@ -78,8 +89,38 @@ def _resolution(method: Method) -> float:
     return max(RESOLUTION, 10 * method.tolerance)
 
 
-def _paced(population: Population, bcl: Floats, method: Method) -> Arrays:
-    batch = pace_records(population.model, population.records, np.repeat(bcl[:, None], method.beats, axis=1))
+def _solve(model: Model, records: Records, bcl: Floats, method: Method) -> Arrays:
+    population, start = Population(model, records), starts.at_rest(model, len(bcl))
+    found: Arrays = {}
+    if method.needs_orbits:
+        orbits = find_orbits(population, bcl)
+        found["stable"] = np.where(orbits.status == Status.OK, orbits.stable, _INVALID["stable"])
+        if method.start == starts.ORBIT:
+            start = starts.on_orbits(model, records, bcl, orbits)
+        if measures.SLOPES in method.measure:
+            found |= measures.slopes(population, bcl, orbits)
+    if method.start == starts.DOWNSWEEP:
+        start = starts.after_downsweep(model, records, bcl)
+
+    if method.store == ORBITS:
+        own, end = _orbits(population, bcl, start.states, method, orbits)
+    else:
+        own, end = _paced(model, records, bcl, start.states, method)
+    # A cycle that was solved for does not hang on the single beats that led to it.
+    harmless = (start.status == Status.INACCURATE) & (method.store == ORBITS)
+    own["status"] = np.where((own["status"] == Status.OK) & ~harmless, start.status, own["status"])
+    if measures.THRESHOLDS in method.measure:
+        found |= measures.thresholds(population)
+    if measures.COST in method.measure:
+        found |= measures.cost(population, bcl, end)
+    return own | found
+
+
+def _paced(
+    model: Model, records: Records, bcl: Floats, states: Floats, method: Method
+) -> tuple[Arrays, Floats]:
+    """The arrays, and the states at the end."""
+    batch = pace_records(model, records, np.repeat(bcl[:, None], method.beats, axis=1), states)
     ran = np.where(batch.status == Status.INACCURATE, Status.OK, batch.status)
     rhythm = classify(batch._replace(status=ran), _resolution(method))
     # The last stimuli before any that the end of the run cut short.
@@ -90,12 +131,14 @@ def _paced(population: Population, bcl: Floats, method: Method) -> Arrays:
         for array in (batch.apd, batch.di)
     )
     sequences: Arrays = {"apd": batch.apd, "di": batch.di, "flag": batch.flag}
-    return {"status": batch.status, "rhythm": rhythm, **_last_cycle(rhythm, apd, di), **sequences}
+    end = np.where((ran == Status.OK)[:, None], batch.states[:, -1], np.nan)
+    return {"status": batch.status, "rhythm": rhythm, **_last_cycle(rhythm, apd, di), **sequences}, end
 
 
-def _orbits(population: Population, bcl: Floats, method: Method) -> Arrays:
-    orbits = find_orbits(population, bcl)
-    settled = settle(population, bcl, resolution=_resolution(method))
+def _orbits(
+    population: Population, bcl: Floats, states: Floats, method: Method, orbits: Orbits
+) -> tuple[Arrays, Floats]:
+    settled = settle(population, bcl, states, _resolution(method))
     to_the_end = (np.arange(MAX_PERIOD) + settled.stimuli[:, None]) % MAX_PERIOD
     apd, di = (np.take_along_axis(array, to_the_end, axis=1) for array in (settled.apd, settled.di))
     return {
@@ -104,9 +147,8 @@ def _orbits(population: Population, bcl: Floats, method: Method) -> Arrays:
         **_last_cycle(settled.rhythm, apd, di),
         "orbit_apd": orbits.apd,
         "orbit_di": orbits.di,
-        "stable": np.where(orbits.status == Status.OK, orbits.stable, _INVALID["stable"]),
         **multiplier_columns(orbits),
-    }
+    }, np.where((settled.status == Status.OK)[:, None], settled.state, np.nan)
 
 
 def _last_cycle(rhythm: Codes, apd: Floats, di: Floats) -> Arrays:

@@ -8,7 +8,7 @@ import click
 
 from asymptotics.cli.output import format_csv, format_settings
 from asymptotics.jobs.sweep.reading import SweepResult
-from asymptotics.jobs.sweep.tables import points_in_blocks, reference_of
+from asymptotics.jobs.sweep.tables import points_in_blocks, reference_of, rhythms_compared
 from asymptotics.jobs.sweep.trusted import SOLVED, maps_of
 from asymptotics.jobs.trust.edges import VERDICTS, WITHIN
 from asymptotics.jobs.trust.terminal import filled
@@ -49,7 +49,9 @@ def _heading(result: SweepResult) -> str:
 
 def _overview(result: SweepResult) -> list[str]:
     summary = result["summary"]
-    parts = [f"[{name}]\n{result[name].format()}" for name in ("summary", "rhythms") if result[name].rows]
+    names = ("summary", "rhythms", "by_rhythm")[: 3 if result["rhythms"].rows > 1 else 2]
+    parts = [f"[{name}]\n{result[name].format()}" for name in names if result[name].rows]
+    parts += filter(None, [textwrap.fill(rhythms_compared(result), _WIDTH)])
     for model, _, points, reason in zip(*result["reasons"].values(), strict=True):
         where = "1 point" if points == 1 else f"{points:,} points"
         parts.append(textwrap.fill(f"{model}, at {where}: {reason}.", _WIDTH))

@@ -14,7 +14,9 @@ import tomli_w
 from numpy.typing import NDArray
 
 from asymptotics.jobs.sweep.axes import RANGE_KEYS, SOBOL_OPTIONS, axis_values, sobol_samples
+from asymptotics.jobs.sweep.measures import MEASURES
 from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE, SUMMARIES, Method, parameters_among
+from asymptotics.jobs.sweep.starts import REST, STARTS
 from asymptotics.models.registry import FILE_OPTIONS, MODEL_NAMES, ModelLike, find_sources, make_model
 from asymptotics.models.setup import NAMES, VOCABULARY, check_names, flattened
 from asymptotics.models.sources import CELL_MODELS, BuiltIn, declared, require_names, share_out
@@ -31,7 +33,7 @@ from ionic.models.model import Model
 
 MAX_BEATS = 100_000
 DEFAULT_BCL = 1000.0
-_KEYS = ("models", "beats", "store", "tolerance", "reference", *FILE_OPTIONS)
+_KEYS = ("models", "beats", "store", "start", "measure", "tolerance", "reference", *FILE_OPTIONS)
 _VOCABULARY = {
     *VOCABULARY,
     *_KEYS,
@@ -44,7 +46,7 @@ _VOCABULARY = {
     "linear",
     "log",
 }
-_VOCABULARY |= {BEATS, SUMMARIES, ORBITS}
+_VOCABULARY |= {BEATS, SUMMARIES, ORBITS, *STARTS, *MEASURES}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,9 +68,14 @@ class SweepSpec:
         Built-in names, paths of files, or models. A parameter's name reaches every model that has it, and
         MODEL.NAME reaches only that one.
     beats
-        How many stimuli each point is paced for, from rest. Without it, orbits are solved for instead.
+        How many stimuli each point is paced for. Without it, orbits are solved for instead.
     store
         "beats" or only "summaries" of that pacing, or "orbits".
+    start
+        Where each point starts: at "rest", on the model's own 1:1 "orbit", or after a "downsweep" to its BCL.
+    measure
+        What else to store at each point: any of "slopes" (S12 and S_dyn), "thresholds" (the BCL at which 1:1
+        is lost) and "cost" (the processor's time for a stimulus).
     tolerance
         The error that an APD may have, in ms. A model that is given as an object keeps its own.
     reference
@@ -90,6 +97,8 @@ class SweepSpec:
     models: Sequence[ModelLike] = CELL_MODELS
     beats: int | None = None
     store: str | None = None
+    start: str = REST
+    measure: Sequence[str] = ()
     tolerance: float = DEFAULT_TOLERANCE
     reference: str | None = None
     threshold: float | None = None
@@ -148,6 +157,8 @@ class SweepSpec:
         written = {
             "models": method.models if set(listed) == set(method.models) else listed,
             **{key: getattr(method, key) for key in ("store", "beats", "tolerance")},
+            "start": method.start != REST and method.start,
+            "measure": list(method.measure),
             **{key: getattr(self, key) for key in ("reference", *FILE_OPTIONS)},
             **{"parameters": fixed, "axes": _plain(self.axes), "sobol": _plain(self.sobol)},
         }
@@ -186,8 +197,12 @@ class Plan:
         fixed = {
             name: value if isinstance(value, str) else float(value) for name, value in self.fixed.items()
         }
-        models, (sources, store, beats, tolerance, reference) = self.method.models, self.method
+        models, (sources, store, beats, tolerance, reference, start, measure) = (
+            self.method.models,
+            self.method,
+        )
         method: list[Any] = [models, store, beats, tolerance, *{reference} - {None, "ode"}]
+        method += [(start, measure)] if start != REST or measure else []  # released specs keep their digests
         method += [source.make({}).fingerprint() for source in sources if not isinstance(source, BuiltIn)]
         digest = hashlib.sha256(repr((tuple(method), sorted(fixed.items()), self.shape)).encode())
         digest.update(self.toml.encode() if points is None else points)
@@ -253,7 +268,11 @@ def _method(spec: SweepSpec) -> Method:
     if store != ORBITS and spec.beats is None:
         raise InputError(f'store = "{store}" needs a number of stimuli, such as beats = 200')
     beats = 0 if store == ORBITS else as_count("beats", spec.beats, MAX_BEATS)
-    return Method(tuple(sources), store, beats, tolerance, reference)
+    require_known("start", [str(spec.start)], STARTS)
+    asked = list(map(str, spec.measure if isinstance(spec.measure, list | tuple) else [spec.measure]))
+    require_known("measure", asked, MEASURES)
+    measure = tuple(name for name in MEASURES if name in asked)
+    return Method(tuple(sources), store, beats, tolerance, reference, spec.start, measure)
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The tables of a sweep, made from its arrays a block at a time."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from asymptotics.jobs.sweep.layout import UNFINISHED
 from asymptotics.jobs.sweep.spec import values_in
+from asymptotics.jobs.sweep.starts import REST, STARTS
 from asymptotics.jobs.sweep.tiling import Block, size_of, tiling_of
 from ionic.base.errors import InputError
 from ionic.core.status import Status
@@ -22,12 +23,14 @@ if TYPE_CHECKING:
 MAX_ROWS = 1_000_000
 PERCENTS = (1, 5)
 _BLOCK, _ROWS_BLOCK = 262_144, 8192
+_NAMED_RHYTHMS = 3
 _PER_BEAT = ("apd", "di", "flag")
 _WORDS: dict[str, Callable[[int], str]] = {
     "status": lambda code: "unfinished" if code == UNFINISHED else Status(code).name.lower(),
     "rhythm": lambda code: "" if code == UNFINISHED else rhythm_name(code),
     "stable": lambda code: ("false", "true", "")[code],
 }
+_WORDS["threshold_status"] = _WORDS["status"]
 
 
 def reference_of(result: "SweepResult") -> str | None:
@@ -51,6 +54,19 @@ def percent_error(result: "SweepResult", model: str, index: Any = ()) -> NDArray
 def rhythms_differ(own: NDArray[Any], other: NDArray[Any]) -> NDArray[np.bool_]:
     """Where both rhythms are known, and are not the same."""
     return (own != other) & (np.minimum(own, other) > Rhythm.TOO_FEW_BEATS)
+
+
+def rhythms_compared(result: "SweepResult", part: Block | None = None) -> str:
+    """A sentence on how the points were started, and which rhythms the reference has at all or `part`."""
+    reference = reference_of(result) or next(iter(result.variables))
+    if not (counts := _rhythm_counts(result, reference, part)):
+        return ""
+    shares = [(rhythm_name(code), count) for code, count in counts.most_common(_NAMED_RHYTHMS)]
+    if others := counts.total() - sum(count for _, count in shares):
+        shares.append(("others", others))
+    parts = ", ".join(f"{name} at {count:,}" for name, count in shares)
+    start = STARTS[result.settings.get("start", REST)]
+    return f"Rhythm of {reference} {start}: {parts} of {counts.total():,} points."
 
 
 def points_in_blocks(result: "SweepResult") -> Iterator[Table]:
@@ -93,22 +109,55 @@ def _summary(result: "SweepResult") -> Table:
             }
             if reference := reference_of(result):
                 differ = rhythms_differ(*(result.array(name, "rhythm", block) for name in (reference, model)))
-                error = percent_error(result, model, block)
-                masks |= {f"within_{percent}_percent": (error <= percent) & ~differ for percent in PERCENTS}
-                masks["other_rhythm"] = differ
+                masks |= _closeness(percent_error(result, model, block), differ)
             counts.update({name: int(mask.sum()) for name, mask in masks.items()})
         rows.append({"model": model, **counts})
     return Table.from_rows(rows)
 
 
-def _rhythms(result: "SweepResult") -> Table:
-    counts = {model: Counter[int]() for model in result.variables}
-    for model, own in counts.items():
+def _by_rhythm(result: "SweepResult") -> Table:
+    """The errors where a model and the reference have the same rhythm, for each rhythm of the reference."""
+    reference = reference_of(result)
+    counts: dict[tuple[str, int], Counter[str]] = defaultdict(Counter)
+    for model in list(result.variables)[1:] if reference else ():
         for block in _blocks(result, _BLOCK):
-            codes, numbers = np.unique(result.array(model, "rhythm", block), return_counts=True)
-            own.update(dict(zip(codes.tolist(), numbers.tolist(), strict=True)))
-    total = sum(counts.values(), Counter[int]())
-    seen = [code for code, _ in total.most_common() if code != UNFINISHED]
+            rhythm, own = (result.array(name, "rhythm", block) for name in (reference or model, model))
+            error, differ = percent_error(result, model, block), rhythms_differ(rhythm, own)
+            masks = {"points": np.ones_like(differ)} | _closeness(error, differ)
+            for code in np.unique(rhythm[rhythm != UNFINISHED]).tolist():
+                counts[model, code].update(
+                    {name: int(mask[rhythm == code].sum()) for name, mask in masks.items()}
+                )
+    order = sorted(
+        counts, key=lambda key: (list(result.variables).index(key[0]), -counts[key]["points"], key[1])
+    )
+    names = ("points", *(f"within_{percent}_percent" for percent in PERCENTS), "other_rhythm")
+    return Table(
+        {
+            "model": np.array([model for model, _ in order], str),
+            "reference_rhythm": np.array([rhythm_name(code) for _, code in order], str),
+            **{name: np.array([counts[key][name] for key in order], int) for name in names},
+        }
+    )
+
+
+def _closeness(error: NDArray[np.float64], differ: NDArray[np.bool_]) -> dict[str, NDArray[np.bool_]]:
+    within = {f"within_{percent}_percent": (error <= percent) & ~differ for percent in PERCENTS}
+    return within | {"other_rhythm": differ}
+
+
+def _rhythm_counts(result: "SweepResult", model: str, part: Block | None = None) -> Counter[int]:
+    counts = Counter[int]()
+    for block in [part] if part else _blocks(result, _BLOCK):
+        codes, numbers = np.unique(result.array(model, "rhythm", block), return_counts=True)
+        counts.update(dict(zip(codes.tolist(), numbers.tolist(), strict=True)))
+    del counts[UNFINISHED]
+    return counts
+
+
+def _rhythms(result: "SweepResult") -> Table:
+    counts = {model: _rhythm_counts(result, model) for model in result.variables}
+    seen = [code for code, _ in sum(counts.values(), Counter[int]()).most_common()]
     columns = {model: np.array([own[code] for code in seen], int) for model, own in counts.items()}
     return Table({"rhythm": np.array([rhythm_name(code) for code in seen], str), **columns})
 
@@ -141,4 +190,10 @@ def _in_words(name: str, codes: NDArray[Any]) -> NDArray[np.object_]:
     return np.array([_WORDS[name](code) for code in distinct.tolist()], object)[position]
 
 
-TABLES = {"points": _points, "summary": _summary, "rhythms": _rhythms, "reasons": _reasons}
+TABLES = {
+    "points": _points,
+    "summary": _summary,
+    "rhythms": _rhythms,
+    "reasons": _reasons,
+    "by_rhythm": _by_rhythm,
+}

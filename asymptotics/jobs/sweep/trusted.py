@@ -175,7 +175,7 @@ def _solver(
                 **{name: own[line] for name, own in lines.items()},
                 "bcl": bcl,
             }
-            found = solve_points(plan.method, values, len(bcl))
+            found = solve_points(plan.method._replace(measure=()), values, len(bcl))
             return _scan(result, lambda model, name: found[model][name])._replace(line=line, bcl=bcl)
 
         stored = scan.take(np.union1d(steps, steps + 1))

@@ -42,7 +42,7 @@ def test_the_figures_hold_the_stored_numbers():
     figures = draw(result)
     errors = 100 * np.abs(result.array("paper", "error")) / result.array("ode", "mean_apd")
     np.testing.assert_allclose(figures["errors"].axes[0].collections[0].get_array(), errors.T)
-    assert figures["errors"].get_supxlabel() == "At shape = tent"
+    assert figures["errors"].get_supxlabel().splitlines()[0] == "At shape = tent"
     assert result["summary"]["other_rhythm"][1] > 0
     assert [len(panel.collections) for panel in figures["rhythms"].axes] == [1, 2]
     drawn = np.concatenate([line.get_ydata() for line in figures["bifurcations"].axes[0].lines])

@@ -61,7 +61,7 @@ def test_it_is_a_mapping_that_makes_no_table_unasked(result, monkeypatch):
     assert "within_1_percent" in result._repr_html_()
     part = result.at(bcl=900)
     monkeypatch.setattr(reading, "TABLES", dict.fromkeys(reading.TABLES))
-    assert list(part) == ["points", "summary", "rhythms", "reasons"]
+    assert list(part) == ["points", "summary", "rhythms", "reasons", "by_rhythm"]
     assert ("summary" in part, "beats" in part, part == result) == (True, False, False)
 
 
