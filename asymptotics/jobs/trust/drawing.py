@@ -81,7 +81,7 @@ def _draw(result: Result, ranges: Axes, steady: Axes, irregular: Axes) -> list[A
     log_axis(steady, "x")
     if 25 * steady.get_xlim()[0] <= steady.get_xlim()[1] <= 300 * steady.get_xlim()[0]:
         steady.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    for axes, empty in (steady, "no stable 1:1 orbit in common"), (irregular, "no beat in common"):
+    for axes, empty in (steady, "no stable 1:1 orbit in common"), (irregular, "not measured"):
         axes.set_ylabel(f"error in APD ({within.unit})")
         log_axis(axes, "y")
         axes.tick_params("y", which="minor", left=False)

@@ -77,13 +77,19 @@ def answers(result: Result) -> list[Answer]:
     return found
 
 
+def unmeasured(result: Result) -> str:
+    """Why irregular pacing measured nothing, if one reason holds for all the maps. Otherwise ""."""
+    reasons = {own.irregular for own in answers(result)}
+    return reasons.pop() if len(reasons) == 1 and not result["irregular"]["beats"].any() else ""
+
+
 def paragraphs(result: Result) -> list[tuple[str, list[str]]]:
     """For the terminal: two headings, each with an opening line and a line for each map."""
     found = answers(result)
     steady = [f"- {own.label}: {own.where}. {own.why}" for own in found]
     irregular = [f"- {own.label}: {own.irregular}" for own in found]
-    if len({own.irregular for own in found}) == 1 and not result["irregular"]["beats"].any():
-        irregular = [found[0].irregular]
+    if why := unmeasured(result):
+        irregular = [why]
     return [
         (question(result), [conditions(result), *(steady if result["stable"].rows else [])]),
         ("And under irregular pacing?", [pacing(result), *irregular]),
@@ -127,6 +133,7 @@ def _cause(result: Result, verdict: str) -> str:
     if verdict == VERDICTS[END]:
         return "the search ends"
     words = verdict.replace("no orbit", "no 1:1 orbit").replace(" is unstable", "'s orbit is unstable")
+    words = words.replace(" was not solved", "'s orbit could not be found")
     return "the " + words.replace("reference", reference_label(result))
 
 

@@ -30,4 +30,5 @@ def _check_stable(found: Result, bcl: Floats) -> Check:
     detail = (
         f"it has one from BCL {stable_bcls(found)} ms" if stable.rows else "it has none at any BCL searched"
     )
-    return Check.that(_CLAIM, bool(np.any(inside)), detail)
+    holds = bool(np.any(inside))
+    return Check.that(_CLAIM, holds, detail if holds else detail.replace("one from", "one only from"))
