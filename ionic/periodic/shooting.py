@@ -176,7 +176,7 @@ def _newton_step(gain: Floats, residual: Floats) -> Floats:
     if idle.any():
         matrix, residual = np.where(idle[:, :, None], identity, matrix), np.where(idle, 0.0, residual)
     matrix[np.linalg.det(matrix) == 0] = np.nan
-    return np.linalg.solve(matrix, residual[:, :, None])[..., 0]
+    return np.asarray(np.linalg.solve(matrix, residual[:, :, None])[..., 0], float)
 
 
 def _moved(state: Floats, image: Floats, step: Floats) -> Floats:
