@@ -66,7 +66,7 @@ def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows, int], B
         rows, again = rows[usable], Batch._make(array[usable] for array in again)
         standing[rows] = _agreeing(batch, rows, again, _AGREEMENT * tolerance)
         for array, values in zip(batch, again, strict=True):
-            array[rows] = values
+            np.asarray(array)[rows] = values
         rows = rows[standing[rows] < stimuli]
     batch.status[(standing < stimuli) & (batch.status == Status.OK)] = Status.INACCURATE
     return standing

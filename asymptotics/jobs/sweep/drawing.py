@@ -129,7 +129,7 @@ def _differs(result: SweepResult, model: str, index: Index) -> NDArray[np.bool_]
 def _not_one_to_one(result: SweepResult, index: Index) -> NDArray[np.bool_]:
     """Where the errors are those of another rhythm of the reference than 1:1."""
     rhythm = result.array(reference_of(result) or "", "rhythm", index)
-    return (rhythm > Rhythm.TOO_FEW_BEATS) & (rhythm != Rhythm.ONE_TO_ONE)
+    return (rhythm > Rhythm.ONE_TO_ONE) | (rhythm == Rhythm.IRREGULAR)
 
 
 def _rhythm_indices(result: SweepResult, index: Index) -> NDArray[np.intp]:
@@ -210,7 +210,12 @@ def _error_points(result: SweepResult, maps: list[str]) -> Figure:
     for axes, (name, values) in zip(panels, swept.items(), strict=True):
         x = heat.place(axes.xaxis, name, values)
         if (other := _not_one_to_one(result, index)).any():
-            rug = {"transform": axes.get_xaxis_transform(), "label": _NOT_ONE_TO_ONE, "ms": 5, "mew": 0.5}
+            rug: dict[str, Any] = {
+                "transform": axes.get_xaxis_transform(),
+                "label": _NOT_ONE_TO_ONE,
+                "ms": 5,
+                "mew": 0.5,
+            }
             key += axes.plot(x[other], np.full(other.sum(), 0.015), "|", color=BLACK, **rug)
         for model, error in errors.items():
             style = _style(result, model, ms=2.2, mew=0.5, rasterized=bool(result.samples))

@@ -197,11 +197,8 @@ class Plan:
         fixed = {
             name: value if isinstance(value, str) else float(value) for name, value in self.fixed.items()
         }
-        models, (sources, store, beats, tolerance, reference, start, measure) = (
-            self.method.models,
-            self.method,
-        )
-        method: list[Any] = [models, store, beats, tolerance, *{reference} - {None, "ode"}]
+        sources, store, beats, tolerance, reference, start, measure = self.method
+        method: list[Any] = [self.method.models, store, beats, tolerance, *{reference} - {None, "ode"}]
         method += [(start, measure)] if start != REST or measure else []  # released specs keep their digests
         method += [source.make({}).fingerprint() for source in sources if not isinstance(source, BuiltIn)]
         digest = hashlib.sha256(repr((tuple(method), sorted(fixed.items()), self.shape)).encode())
