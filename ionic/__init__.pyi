@@ -5,6 +5,7 @@ from .cell.export.formats import export_cell as export_cell
 from .cell.ode import ODE as ODE
 from .cell.parameters import MITCHELL_SCHAEFFER as MITCHELL_SCHAEFFER
 from .cell.parameters import Cell as Cell
+from .core.assessment import Assessment as Assessment
 from .core.beats import BeatTable as BeatTable
 from .core.beats import Flag as Flag
 from .core.dynamics import State as State

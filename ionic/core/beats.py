@@ -39,6 +39,7 @@ class Flag(IntEnum):
 
 _FLAG_NAMES = np.array([flag.name.lower() for flag in Flag])
 _TIME_COLUMNS = ("stimulus", "onset", "apd", "di")
+_ESTIMATE = "error_estimate"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +67,8 @@ class BeatTable(Tabular):
         The unit of each state, by name.
     duration : float, optional
         The time at which the run ended, in ms.
+    error_estimate : array of float, optional
+        For a model that assesses itself, the likely size of the error that one step adds to each APD, in ms.
 
     Examples
     --------
@@ -86,13 +89,15 @@ class BeatTable(Tabular):
     final_state: tuple[float, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     duration: float | None = None
+    error_estimate: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in _TIME_COLUMNS:
+        columns = _TIME_COLUMNS if self.error_estimate is None else (*_TIME_COLUMNS, _ESTIMATE)
+        for name in columns:
             object.__setattr__(self, name, frozen(getattr(self, name), np.float64))
         object.__setattr__(self, "flag", frozen(self.flag, np.int8))
         object.__setattr__(self, "states", {name: frozen(values) for name, values in self.states.items()})
-        if self.flag.ndim != 1 or any(getattr(self, name).shape != self.flag.shape for name in _TIME_COLUMNS):
+        if self.flag.ndim != 1 or any(getattr(self, name).shape != self.flag.shape for name in columns):
             raise InputError("a beat table needs one-dimensional columns of equal length")
 
     def __len__(self) -> int:
@@ -119,10 +124,11 @@ class BeatTable(Tabular):
         Returns
         -------
         Table
-            The columns stimulus, onset, apd and di in ms, flag in words, and the states.
+            The columns stimulus, onset, apd and di in ms, flag in words, the states, and any error_estimate.
         """
         times = {name: getattr(self, name) for name in _TIME_COLUMNS}
-        return Table({**times, "flag": _FLAG_NAMES[self.flag], **self.states}, self.units)
+        estimate = {} if self.error_estimate is None else {_ESTIMATE: self.error_estimate}
+        return Table({**times, "flag": _FLAG_NAMES[self.flag], **self.states, **estimate}, self.units)
 
     @classmethod
     def from_table(cls, table: Table) -> "BeatTable":
@@ -144,8 +150,9 @@ class BeatTable(Tabular):
         require_known("flag", np.unique(table["flag"]).tolist(), _FLAG_NAMES.tolist())
         stimulus, onset, apd, di = (table[name] for name in _TIME_COLUMNS)
         flag = np.argmax(table["flag"][:, None] == _FLAG_NAMES, axis=1).astype(np.int8)
-        states = {name: values for name, values in table.items() if name not in (*_TIME_COLUMNS, "flag")}
-        return cls(stimulus, onset, apd, di, flag, states, units={name: table.units[name] for name in states})
+        states = {name: table[name] for name in table if name not in (*_TIME_COLUMNS, "flag", _ESTIMATE)}
+        units = {name: table.units[name] for name in states}
+        return cls(stimulus, onset, apd, di, flag, states, units=units, error_estimate=table.get(_ESTIMATE))
 
     def plot(self) -> "Figure":
         """Draw APD and DI against time.
@@ -178,6 +185,17 @@ def joined(runs: Sequence[BeatTable]) -> BeatTable:
         elif flag[last] == Flag.INCOMPLETE and np.isfinite(cycle):  # the later run saw this beat end
             apd[last], flag[last] = cycle - di[first], Flag.BEAT
     states = {name: np.concatenate([run.states[name] for run in runs]) for name in runs[0].states}
+    estimates = [run.error_estimate for run in runs if run.error_estimate is not None]
+    estimate = np.concatenate(estimates) if len(estimates) == len(runs) else None
     return BeatTable(
-        stimulus, onset, apd, di, flag, states, runs[-1].final_state, runs[0].units, starts[-1].item()
+        stimulus,
+        onset,
+        apd,
+        di,
+        flag,
+        states,
+        runs[-1].final_state,
+        runs[0].units,
+        starts[-1].item(),
+        estimate,
     )

@@ -14,7 +14,7 @@ from ionic.display.notebook import html_table
 _TIMES = {"apd", "bcl", "di", "elapsed", "intervals", "onset", "stimulus", "time", "tolerance", "wait"}
 _TIMES |= {"a_max", "t_stim", "k1", "k2", "di_half", "bcl_half", "cycle", "last_apd"}
 _TIMES |= {"s2", "s2_min", "di_min", "lost_at"}
-_TIMES |= {"start", "stop", "step", "min_step", "duration", "perturbation"}
+_TIMES |= {"start", "stop", "step", "min_step", "duration", "perturbation", "error_estimate"}
 _NOTEBOOK_ROWS = 20
 
 

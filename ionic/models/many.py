@@ -15,7 +15,7 @@ from ionic.core.population import Population
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
 from ionic.models.accuracy import hold_to_tolerance
-from ionic.models.model import Model, beat_table, checked_state
+from ionic.models.model import Model, assessed, beat_table, checked_state
 from ionic.numerics.compiling import thread_count
 
 MAX_BEATS = 100_000_000  # about 5 GB
@@ -42,7 +42,7 @@ class ManyBeats(ReadOnly):
     di: Floats
     flag: NDArray[np.int8]
     status: tuple[Status, ...]
-    _model: Model = field(repr=False)
+    _models: Sequence[Model] = field(repr=False)
     _schedules: Sequence[Schedule] = field(repr=False)
     _batch: Batch = field(repr=False)
 
@@ -50,7 +50,10 @@ class ManyBeats(ReadOnly):
         return len(self.status)
 
     def __getitem__(self, index: int) -> BeatTable:
-        return beat_table(self._model, self._schedules[index], self._batch, index)
+        model, schedule, found = self._models[index], self._schedules[index], None
+        if self.status[index] in (Status.OK, Status.INACCURATE):
+            found = assessed(model, self._batch.states[index, :-1], schedule.intervals)
+        return beat_table(model, schedule, self._batch, index, found)
 
 
 def pace_many(
@@ -102,7 +105,7 @@ def pace_many(
     batch = pace_records(models[0], records, intervals, _states_of(models, state), thread_count(threads))
     status = tuple(map(Status, batch.status.tolist()))
     return ManyBeats(
-        frozen(batch.apd), frozen(batch.di), frozen(batch.flag), status, models[0], schedules, batch
+        frozen(batch.apd), frozen(batch.di), frozen(batch.flag), status, models, schedules, batch
     )
 
 

@@ -1,5 +1,6 @@
 """The one interface of all models: a model takes a schedule and returns a beat table."""
 
+import dataclasses
 import logging
 import re
 from collections.abc import Container, Mapping, Sequence
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, Records
 from ionic.base.errors import InputError, SimulationError, as_number
+from ionic.core.assessment import Assessment, by_beat, warn_of_failures
 from ionic.core.batch import Batch, empty_batch
 from ionic.core.beats import BeatTable, Flag
 from ionic.core.dynamics import Dynamics
@@ -24,7 +26,7 @@ from ionic.periodic.orbits import Orbit, find_orbit
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,99}")
 # Results name tables and columns after models and state variables, beside these.
 _RESERVED = {"recording", "settings", "beats", "summary", "disagreements", "portrait", "exact", "stimulus"}
-_RESERVED |= {"onset", "apd", "di", "flag", "segment", "role"}
+_RESERVED |= {"onset", "apd", "di", "flag", "segment", "role", "error_estimate"}
 
 log = logging.getLogger(__name__)
 
@@ -100,19 +102,39 @@ class Model(Dynamics):
             raise InputError("pace takes a Schedule, such as Schedule.periodic(1000, 10)")
         batch = empty_batch(1, len(schedule), len(self.states))
         batch.states[0, 0] = checked_state(self, state)
-        hold_one_to_tolerance(self, schedule.intervals[None], batch, type(self).run_one)
+        found = self.run_and_assess(schedule.intervals[None], batch)
         raise_on_failure(self, schedule, batch)
-        return beat_table(self, schedule, batch, 0)
+        return beat_table(self, schedule, batch, 0, found)
+
+    def assess(self, states: Floats, intervals: Floats) -> Assessment | None:
+        """Estimate the model's own error, which gives its beats and orbits an `error_estimate` and warnings.
+
+        Parameters
+        ----------
+        states
+            A row for each of some stimuli, with the state there. They need not follow each other.
+        intervals
+            The ms from each of them to the next stimulus.
+
+        Returns
+        -------
+        An Assessment of those stimuli, or by default None.
+        """
+        return None
 
     def orbit(self, bcl: float) -> Orbit:
         """The 1:1 orbit, stable or not, with a stimulus every `bcl` ms. SimulationError if there is none."""
         try:
-            return find_orbit(self, bcl)
+            orbit = find_orbit(self, bcl)
         except SimulationError as error:
             if error.status == Status.NO_ORBIT and (fault := firing_fault(self)):
                 message = f"the {self.name} model has no 1:1 orbit at BCL {bcl:g} ms: {fault}"
                 raise SimulationError(message, status=error.status) from None
             raise
+        if found := assessed(self, np.array([orbit.state]), np.array([orbit.bcl])):
+            warn_of_failures(self.name, found, "the orbit of BCL", np.array([orbit.bcl]))
+            return dataclasses.replace(orbit, error_estimate=float(found.error[0]))
+        return orbit
 
     def firing_faults(self, records: Records) -> NDArray[np.object_]:
         """For each of the `records`, why it can hardly fire and what to do, or "" if that is not known."""
@@ -174,6 +196,25 @@ class Model(Dynamics):
         """Fill `batch` for this model alone on its one row of `intervals`, where that can be faster."""
         self.run(self.records(), intervals, batch)
 
+    def run_and_assess(self, intervals: Floats, batch: Batch) -> Assessment | None:
+        """`run_one` on the `intervals` and then `assess` for the `batch`, for a model to do both at once."""
+        hold_one_to_tolerance(self, intervals, batch, type(self).run_one)
+        return assessed(self, batch.states[0, :-1], intervals[0]) if batch.status[0] == Status.OK else None
+
+
+def assessed(model: Model, states: Floats, intervals: Floats) -> Assessment | None:
+    """`model.assess`, checked."""
+    if (found := model.assess(states, intervals)) is None:
+        return None
+    try:
+        error = np.broadcast_to(np.asarray(found.error, float), len(states))
+        failures = {text: np.broadcast_to(rows, len(states)) for text, rows in found.failures.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"assess of the {model.name} model must return an Assessment with an error for each stimulus"
+        ) from None
+    return Assessment(error, failures)
+
 
 def firing_fault(model: Model) -> str:
     return model.firing_faults(model.records())[0]
@@ -227,9 +268,15 @@ def raise_on_failure(model: Model, schedule: Schedule, batch: Batch) -> None:
         )
 
 
-def beat_table(model: Model, schedule: Schedule, batch: Batch, member: int) -> BeatTable:
-    """One member of a batch as a beat table."""
-    times = schedule.times
+def beat_table(
+    model: Model, schedule: Schedule, batch: Batch, member: int, found: Assessment | None = None
+) -> BeatTable:
+    """One member of a batch as a beat table, with the estimates and the warnings of what was `found`."""
+    times, estimate = schedule.times, None
+    if found:
+        warn_of_failures(model.name, found, "stimulus")
+        end = batch.latency[member] + batch.apd[member]
+        estimate = by_beat(found, batch.flag[member], end, schedule.intervals)
     states = batch.states[member]
     return BeatTable(
         stimulus=times,
@@ -241,4 +288,5 @@ def beat_table(model: Model, schedule: Schedule, batch: Batch, member: int) -> B
         final_state=tuple(states[-1].tolist()),
         units={state.name: state.unit for state in model.states},
         duration=schedule.duration,
+        error_estimate=estimate,
     )

@@ -38,6 +38,8 @@ class Orbit:
         falling modulus. Real ones are floats.
     stable
         Whether pacing stays on the orbit, which it does if no multiplier's modulus is above 1.
+    error_estimate
+        For a model that assesses itself, the likely size of the error that one step adds to `apd`. Else None.
     """
 
     bcl: float
@@ -46,6 +48,7 @@ class Orbit:
     state: tuple[float, ...]
     multipliers: tuple[complex, ...]
     stable: bool
+    error_estimate: float | None = None
 
 
 class Orbits(NamedTuple):

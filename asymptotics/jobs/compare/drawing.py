@@ -68,7 +68,11 @@ def draw_errors(axes: Axes, beats: Table, disagreements: Table, mode: str) -> No
 
 
 def _models(beats: Table) -> list[str]:
-    return [name for name in beats if name not in ("stimulus", "bcl") and not name.endswith("_one_step")]
+    return [
+        name
+        for name in beats
+        if name not in ("stimulus", "bcl") and not name.endswith(("_one_step", "_error_estimate"))
+    ]
 
 
 def _position(beats: Table, name: str) -> int:

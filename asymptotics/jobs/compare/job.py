@@ -13,20 +13,23 @@ from ionic.base.arrays import Floats
 from ionic.base.errors import SimulationError
 from ionic.cell.ode import DEFAULT_TOLERANCE, ODE
 from ionic.cell.parameters import Cell
+from ionic.core.assessment import by_beat
 from ionic.core.beats import BeatTable, Flag
 from ionic.core.population import Population
 from ionic.core.schedule import MAX_INTERVAL, Schedule
 from ionic.core.status import Status
 from ionic.core.table import Table
-from ionic.models.model import Model
+from ionic.models.model import Model, assessed
 
 FREE, ONE_STEP = "free", "one_step"
 _STIMULI_A_RUN = 100_000
+_STIMULI_A_BEAT = 16
 
 
 class _Response(NamedTuple):
     apd: Floats
     captured: NDArray[np.bool_]
+    error_estimate: Floats | None = None
 
 
 def compare(
@@ -59,6 +62,7 @@ def compare(
     -------
     A result with the tables `beats` (the APDs side by side), `summary` (reference - model, in ms),
     `disagreements` (stimuli that only one of the two captures), and each model's beats under its name.
+    For a model that assesses itself, `beats` also has its own estimate of each error one step ahead.
 
     Examples
     --------
@@ -80,7 +84,7 @@ def compare(
         responses[model.name, FREE] = _Response(beats.apd, beats.captured)
         elapsed = _elapsed(truth, beats.states.get("elapsed", [math.inf])[0])
         if (seen := model.states_along(truth, elapsed)) is not None:
-            responses[model.name, ONE_STEP] = _one_step(model, seen, schedule)
+            responses[model.name, ONE_STEP] = _one_step(model, seen, schedule, truth)
     summary = [{"model": m, "mode": mode, **_summarise(truth, own)} for (m, mode), own in responses.items()]
     found = {
         "beats": _side_by_side(reference.name, truth, responses),
@@ -97,10 +101,15 @@ def _elapsed(truth: BeatTable, first: float) -> Floats:
     return np.maximum(truth.stimulus - np.fmax.accumulate(np.r_[-first, ends[:-1]]), -MAX_INTERVAL)
 
 
-def _one_step(model: Model, states: Floats, schedule: Schedule) -> _Response:
-    # The next stimulus may fall within the beat and shorten it. The long interval lets every beat end.
-    intervals = np.column_stack([schedule.intervals, np.full(len(schedule), MAX_INTERVAL)])
-    apd = np.empty(len(states))
+def _one_step(model: Model, states: Floats, schedule: Schedule, truth: BeatTable) -> _Response:
+    # The next stimuli may fall within the beat and change it. The long interval lets every beat end.
+    ends = truth.onset + truth.apd
+    within = np.searchsorted(truth.stimulus, np.nan_to_num(ends)) - np.arange(1, len(truth) + 1)
+    ahead = int(np.clip(within.max(), 1, _STIMULI_A_BEAT))
+    padded = np.r_[schedule.intervals, np.full(ahead - 1, MAX_INTERVAL)]
+    following = np.lib.stride_tricks.sliding_window_view(padded, ahead)
+    intervals = np.column_stack([following, np.full(len(schedule), MAX_INTERVAL)])
+    apd, estimate = np.empty(len(states)), None
     for first in range(0, len(states), _STIMULI_A_RUN):
         rows = slice(first, first + _STIMULI_A_RUN)
         batch = Population(model).copies(len(states[rows])).run(intervals[rows], states[rows])
@@ -109,7 +118,10 @@ def _one_step(model: Model, states: Floats, schedule: Schedule) -> _Response:
                 f"the {model.name} model stopped at the reference's state: {status.message}", status=status
             )
         apd[rows] = batch.apd[:, 0]
-    return _Response(apd, np.isfinite(apd))
+    if found := assessed(model, states, schedule.intervals):
+        flag = np.where(np.isfinite(apd), Flag.BEAT, Flag.SKIPPED)
+        estimate = by_beat(found, flag, apd, schedule.intervals)
+    return _Response(apd, np.isfinite(apd), estimate)
 
 
 def _summarise(truth: BeatTable, response: _Response) -> dict[str, Any]:
@@ -128,6 +140,9 @@ def _side_by_side(reference: str, truth: BeatTable, responses: dict[tuple[str, s
     columns = {"stimulus": truth.stimulus, reference: truth.apd}
     columns |= {name: own.apd for (name, mode), own in responses.items() if mode == FREE}
     columns |= {f"{name}_{mode}": own.apd for (name, mode), own in responses.items() if mode == ONE_STEP}
+    for (name, _), own in responses.items():
+        if own.error_estimate is not None:
+            columns[f"{name}_error_estimate"] = own.error_estimate
     return Table(columns, dict.fromkeys(columns, "ms"))
 
 

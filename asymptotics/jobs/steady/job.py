@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
 from asymptotics.jobs.overlays import bcls_in_words, checked_models, failure_notes, orbit_settings
+from asymptotics.jobs.steady.estimates import assesses_itself, orbit_errors, rhythm_errors
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
 from ionic.core.population import Population
@@ -70,12 +71,15 @@ def steady(
         reached = {"rest": settle(members, bcls)}
         if down_and_up:
             reached["down"], reached["up"] = _down_and_up(single, bcls)
-        parts["orbits"].append(_orbit_columns(members, bcls, reached))
-        parts["rhythms"] += [_rhythm_columns(members, bcls, *item) for item in reached.items()]
+        parts["orbits"].append(_orbit_columns(model, members, bcls, reached))
+        parts["rhythms"] += [_rhythm_columns(model, members, bcls, *item) for item in reached.items()]
         if thresholds:
             alternans, block, status = find_thresholds(single)
             found = {"alternans": alternans, "block": block, "status": status_names(status)}
             parts["thresholds"].append({"model": np.array([model.name]), **found})
+    if not any(map(assesses_itself, models)):
+        for columns in parts["orbits"] + parts["rhythms"]:
+            del columns["error_estimate"]
     tables = {name: stacked(own, _UNITS) for name, own in parts.items() if own}
     method = {"max_stimuli": MAX_STIMULI, "max_period": MAX_PERIOD, "resolution_ms": RESOLUTION}
     settings = {**orbit_settings(models), "bcl": bcls}
@@ -135,7 +139,7 @@ def _down_and_up(single: Population, bcls: Floats) -> tuple[Settled, Settled]:
     return down, up
 
 
-def _orbit_columns(members: Population, bcls: Floats, reached: dict[str, Settled]) -> Columns:
+def _orbit_columns(model: Model, members: Population, bcls: Floats, reached: dict[str, Settled]) -> Columns:
     orbits, from_rest = find_orbits(members, bcls), reached["rest"]
     rhythms = [settled.rhythm for settled in reached.values()]
     # Every rhythm that is known to last at each BCL, and NaN for the rest.
@@ -152,10 +156,13 @@ def _orbit_columns(members: Population, bcls: Floats, reached: dict[str, Settled
         "rhythm": _rhythm_names(from_rest),
         **{f"rhythm_{way}": _rhythm_names(settled) for way, settled in reached.items() if way != "rest"},
         "bistable": np.fmin.reduce(seen) < np.fmax.reduce(seen),
+        "error_estimate": orbit_errors(model, bcls, orbits.state),
     }
 
 
-def _rhythm_columns(members: Population, bcls: Floats, approach: str, settled: Settled) -> Columns:
+def _rhythm_columns(
+    model: Model, members: Population, bcls: Floats, approach: str, settled: Settled
+) -> Columns:
     """A row for each stimulus of each cycle, or one empty row where the run failed."""
     point, position = np.nonzero(np.arange(MAX_PERIOD) < np.maximum(settled.stimuli, 1)[:, None])
     caution = np.where(skips_at_a_beats_end(bcls, settled), "skip_at_end", "none")
@@ -172,6 +179,7 @@ def _rhythm_columns(members: Population, bcls: Floats, approach: str, settled: S
         "modulus": np.abs(settled.multipliers[point, 0]),
         "status": status_names(settled.status)[point],
         "caution": caution[point],
+        "error_estimate": rhythm_errors(model, bcls, settled)[point, position],
     }
 
 
