@@ -64,10 +64,16 @@ def has_a_ramp(time: Floats, v: Floats, beats: Records, noise: float) -> bool:
 
 
 def baseline(
-    time: Floats, v: Floats, beats: Records, gaps: Floats, scales: Survey, only_steady: bool
+    time: Floats,
+    v: Floats,
+    beats: Records,
+    rested: tuple[Floats, Floats],
+    gaps: Floats,
+    scales: Survey,
+    only_steady: bool,
 ) -> Floats | None:
-    """The drift at each sample, from the rests of neighbouring beats; None if none is to be taken out."""
-    rest, when = rests(time, v, beats, gaps)
+    """The drift at each sample, from the `rests` of neighbouring beats; None if none is to be taken out."""
+    rest, when = rested
     known = np.isfinite(rest) & (np.diff(when, prepend=-math.inf) > 0)
     beats, rest, when = beats[known], rest[known], when[known]
     height, width = heights(v, beats), widths(time, beats, scales)

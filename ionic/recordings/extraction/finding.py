@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ionic.base.arrays import Floats, Records
 from ionic.recordings.extraction import selection
 from ionic.recordings.extraction.artefacts import remove_artefacts
-from ionic.recordings.extraction.diastole import baseline, trend
+from ionic.recordings.extraction.diastole import baseline, rests, trend
 from ionic.recordings.extraction.method import Method
 from ionic.recordings.extraction.rows import find_gaps
 from ionic.recordings.extraction.samples import usable_samples
@@ -39,8 +39,16 @@ class Found:
     noise: float = 0.0  # what is left of it in `v`
     beats: Records = None
     notes: list[str] = dataclasses.field(default_factory=list)
+    _rests: tuple[Records, tuple[Floats, Floats]] | None = None
+
+    def rests(self) -> tuple[Floats, Floats]:
+        """`diastole.rests`, which are worked out again only if the beats or the voltages have changed."""
+        if self._rests is None or self._rests[0] is not self.beats:
+            self._rests = self.beats, rests(self.time, self.v, self.beats, self.gaps)
+        return self._rests[1]
 
     def subtract(self, drift: Floats) -> None:
+        self._rests = None
         self.raw -= drift
         if self.v is not self.raw:
             self.v -= drift
@@ -143,7 +151,7 @@ def _select(found: Found, method: Method, width: int, cell: bool, millivolts: fl
 
 def _level_out(found: Found, only_steady: bool) -> float:
     """Subtract the drift, if there is any, and return the most that it moves from one beat to the next."""
-    drift = baseline(found.time, found.v, found.beats, found.gaps, found.scales, only_steady)
+    drift = baseline(found.time, found.v, found.beats, found.rests(), found.gaps, found.scales, only_steady)
     if drift is None:
         return -math.inf
     found.subtract(drift)

@@ -7,7 +7,7 @@ import numpy as np
 from ionic.base.arrays import Floats
 from ionic.core.beats import BeatTable
 from ionic.recordings.extraction.crossings import crossings, steepest_rises
-from ionic.recordings.extraction.diastole import has_a_ramp, lowest_points, rests
+from ionic.recordings.extraction.diastole import has_a_ramp, lowest_points
 from ionic.recordings.extraction.finding import Found, find_beats
 from ionic.recordings.extraction.method import Method, checked_stimuli
 from ionic.recordings.extraction.rows import by_stimulus, durations, table_of
@@ -43,7 +43,7 @@ def _floors(found: Found, method: Method) -> Floats:
     """The voltage that each beat's height is measured from."""
     if method.onset == "steepest":
         return lowest_points(found.time, found.v, found.beats, found.gaps, found.scales)
-    return rests(found.time, found.v, found.beats, found.gaps)[0]
+    return found.rests()[0]
 
 
 def _measured(found: Found, method: Method, rest: Floats, unit: str) -> BeatTable:
