@@ -55,7 +55,8 @@ def test_our_own_traces_count_beats_as_the_solver_does(cli, name):
     cli("pace", "--set", "v_stim=0.15", "--set", "tau_in=5", "--beats", 3, "--trace", name, "--dt", 0.5)
     flags = {
         scale: {
-            row["flag"] for row in cli("extract", name, "--threshold", 0.05, "--scale", scale, "--csv").rows
+            row["flag"]
+            for row in cli("extract", name, "--threshold", 0.05, "--voltage-scale", scale, "--csv").rows
         }
         for scale in ("auto", "any")
     }
