@@ -95,6 +95,10 @@ class Dynamics(Parameters):
         """`run`, in which each `group` of `records` takes the same steps on `intervals` to fill `batch`."""
         self.run(records, intervals, batch)
 
+    def rates(self, record: Records, states: Floats) -> Floats:
+        """The time derivatives between stimuli at each row of `states`, for one `record` of a slow model."""
+        raise NotImplementedError
+
     def records(self) -> Records:
         """This model's parameters, as a record array of one row."""
         return to_records(self)

@@ -1,5 +1,6 @@
 """What any model that runs on the general solver does, given the Problem that it poses."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,10 +11,17 @@ from ionic.core.batch import Batch, empty_batch
 from ionic.core.schedule import Schedule
 from ionic.core.trace import Trace
 from ionic.equations.solver.running import Problem, integrate, sample_points
+from ionic.equations.symbolic.graph import Graph, Node, evaluated
+from ionic.equations.system import PACE, System
 from ionic.models.accuracy import hold_one_to_tolerance
 from ionic.models.model import Model, beat_table, checked_state, raise_on_failure
 
 _PLANNED_STEPS = 4000  # a stimulus; a run that needs more goes on by its own control
+
+
+@functools.cache
+def _rates_of(system: System, free: tuple[str, ...]) -> list[Node]:
+    return system.rates(Graph(), free)
 
 
 class SolvedModel(Model):
@@ -38,6 +46,14 @@ class SolvedModel(Model):
             integrate(problem, intervals[rows], own, plans=plans)
             for array, part in zip(batch, own, strict=True):
                 np.asarray(array)[rows] = part
+
+    def rates(self, record: Records, states: Floats) -> Floats:
+        system, free, constants, *_ = self.problem(np.array([record], record.dtype).view(np.recarray))
+        inputs = {name: constants[name] for name in free} | dict(zip(system.states, states.T, strict=False))
+        rates = np.zeros(states.shape)
+        for column, values in enumerate(evaluated(_rates_of(system, free), inputs | {PACE: 0.0})):
+            rates[:, column] = values
+        return rates
 
     def trace(self, schedule: Schedule, state: Sequence[float] | None = None, *, dt: float = 0.1) -> Trace:
         """Like `pace` on the `schedule` from `state`, with every state every `dt` ms."""

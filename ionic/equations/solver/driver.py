@@ -188,7 +188,7 @@ def _accept(job: Job, space: Workspace, lane: int, run: Records, dt: float) -> N
     last, kept = min(max(m[end, lane], run.below), run.above), 1.0
     if last != m[end, lane]:
         kept = beats.passage(v, 1.0, m[end, lane], last)
-        last += math.copysign(_PAST * job.sizes[0], m[end, lane] - last)
+        last += math.copysign(_PAST * max(job.sizes[0], abs(last)), m[end, lane] - last)
         run.last_dt = 0.0
         _take_side(space, lane, run, last)
     if len(job.samples):
