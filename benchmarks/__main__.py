@@ -10,7 +10,18 @@ from ionic.base.errors import InputError, require_known
 from ionic.cell.solver.lanes import WIDTH
 from ionic.numerics.compiling import thread_count
 
-NAMES = ("solvers", "assembly", "accuracy", "orbits", "startup", "sweep", "portrait", "extractor", "coverage")
+NAMES = (
+    "solvers",
+    "assembly",
+    "accuracy",
+    "orbits",
+    "models",
+    "startup",
+    "sweep",
+    "portrait",
+    "extractor",
+    "coverage",
+)
 
 
 def main(names: list[str]) -> None:

@@ -1,5 +1,6 @@
 import csv
 import io
+import logging
 from typing import NamedTuple
 
 import pytest
@@ -35,4 +36,6 @@ def cli(capsys, tmp_path, monkeypatch):
         code = main([str(argument) for argument in arguments])
         return Outcome(code, *capsys.readouterr())
 
-    return run
+    yield run
+    for package in ("ionic", "mapping", "asymptotics"):  # their stream is about to close
+        logging.getLogger(package).handlers.clear()

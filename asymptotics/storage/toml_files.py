@@ -50,7 +50,11 @@ def _as_meant(value: Any, known: Container[str], depth: int) -> Any:
     if not depth:
         raise RecursionError
     if isinstance(value, dict):
-        table = {_folded(name, known): _as_meant(inner, known, depth - 1) for name, inner in value.items()}
+        # Within a table that we do not know, such as a component of a model's file, no name is ours.
+        table = {
+            _folded(name, known): _as_meant(inner, known if name.lower() in known else (), depth - 1)
+            for name, inner in value.items()
+        }
         if len(table) < len(value):
             raise InputError("two names differ only in their capitals; give each once")
         return table

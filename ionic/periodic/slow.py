@@ -5,6 +5,7 @@ which pacing would reach, so Newton's steps keep the quantity as it is. docs/fil
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from ionic.periodic.slow_search import Linear, Search, conserved_count
 # On the way to an orbit the rate rises over so many beats from that of _EASY_BCL, and is then held.
 _RISING, _HELD, _EASY_BCL = 12, 8, 1000.0
 _PROBE = 1e-6  # of a state's size
+_USUAL_TOLERANCE = 1e-3  # ms
 _MAX_ITERATIONS = 80
 
 
@@ -29,7 +31,7 @@ def slow_orbits(population: Population, bcl: Floats) -> Cycles:
     usable = (bcl > 0) & (bcl <= MAX_INTERVAL)
     safe = np.where(usable, bcl, _EASY_BCL)
     way = np.geomspace(np.maximum(safe, _EASY_BCL), safe, _RISING, axis=1)
-    batch = population.run(np.column_stack([way, *[safe] * _HELD]))
+    batch = _usual(population).run(np.column_stack([way, *[safe] * _HELD]))
     # Between the last two beats that followed, which is near the orbit even in alternans.
     followed = batch.flag == Flag.BEAT
     pairs = followed[:, 1:] & followed[:, :-1]
@@ -91,6 +93,12 @@ def rate_dependence(population: Population, bcl: Floats, states: Floats) -> Floa
     return gain
 
 
+def _usual(population: Population) -> Population:
+    """Only residuals need a tight tolerance. The way there, and the Jacobian, do not."""
+    model: Any = population.model
+    return Population(model.solved_to(_USUAL_TOLERANCE), population.records, population.threads)
+
+
 def _values(batch: Batch, flags: NDArray[np.int8], sizes: Floats) -> Floats:
     """A row of the next state, the APDs and the latencies. It is NaN if the cycle had other flags."""
     times = (np.where(flags == Flag.BEAT, part, 0.0) for part in (batch.apd, batch.latency))
@@ -111,7 +119,7 @@ def cycle_slopes(
     members = rows.repeat(len(probes))
     starts = (states[:, None] + probes[:, :-1] * sizes).reshape(-1, len(sizes))
     periods = (bcl[rows, None] * (1 + probes[:, -1])).reshape(-1, 1).repeat(flags.shape[1], axis=1)
-    batch = population.take(members).run(periods, starts, alike=len(probes))
+    batch = _usual(population).take(members).run(periods, starts, alike=len(probes))
     values = _values(batch, flags[members], sizes).reshape(
         len(rows), len(probes), len(sizes) + 2 * flags.shape[1]
     )

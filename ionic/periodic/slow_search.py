@@ -17,8 +17,9 @@ from ionic.periodic.conserved import conserved_change
 
 # In ms. A mode that takes longer than this, a day, counts as conserved.
 _LONGEST_MEMORY = 1e8
-# Off an orbit, a multiplier of 1 is blurred by up to this share of what a cycle changes, and this at most.
-_BLUR, _MOST_BLUR = 0.25, 2e-4
+# Off an orbit, a multiplier of 1 is blurred by up to this times what a cycle changes. One that is far
+# closer to 1, and this close at most, is held until the blur has gone.
+_BLUR, _MOST_BLUR = 2.0, 2e-4
 _LEAPS = (math.inf, *np.geomspace(1e4, 2, 18))  # the cycles that a step may stand for
 # Steps, in shares of the states: the longest; that after which the Jacobian is stale; and the last.
 _LONGEST_STEP, _STALE, _LAST_STEP = 0.6, 0.02, 2e-4
@@ -76,8 +77,8 @@ class Search:
         self._period, self._size, self._rates = period, len(state), rates
         self._start = self._base = state  # the latter is where the Jacobian was taken
         self._jacobians = self._retreats = 0
-        self._is_valid, self._wants_jacobian, self._recounts = True, True, True
-        self._blur = 0.0  # that which was allowed for, if it made a difference
+        self._is_valid = self._wants_jacobian = True
+        self._blur = 0.0  # at the Jacobian, if it left a multiplier in doubt
 
     def observe(self, value: Floats) -> bool:
         """Take the map's `value` at the state, and tell whether a new Jacobian is needed."""
@@ -90,17 +91,13 @@ class Search:
         self._is_valid = bool(np.isfinite(slopes).all())
         if not self._is_valid:
             return
-        count, jacobian = (
-            self.linear.along.shape[1] if self._jacobians else self._size,
-            slopes[: self._size, :-1],
+        blur = _BLUR * np.abs(self.value[: self._size] - self.state).max()
+        surely, likely, perhaps = (
+            conserved_count(slopes[: self._size, :-1], self._period, own)
+            for own in (0.0, min(blur / 8, _MOST_BLUR), blur)
         )
-        if self._recounts:
-            blur = min(self._blur_here(), _MOST_BLUR)
-            count = min(conserved_count(jacobian, self._period, blur), count)
-            self._blur = blur if count > conserved_count(jacobian, self._period) else 0.0
-        linear = Linear.of(slopes, self._size, count)
-        self.linear, self._base, self._jacobians = linear, self.state, self._jacobians + 1
-        self._wants_jacobian = self._recounts = False
+        self.linear, self._blur = Linear.of(slopes, self._size, likely), blur if perhaps > surely else 0.0
+        self._base, self._jacobians, self._wants_jacobian = self.state, self._jacobians + 1, False
 
     def advance(self) -> bool:
         """Take a step, or go half way back if the last one lost the rhythm. False once the search is over."""
@@ -117,9 +114,8 @@ class Search:
         if self._jacobians == 1 and np.abs(drift).max() > _PLAIN_DRIFT:
             self.status = Status.DRIFTS
         if leap == math.inf and self._is_last(step):
-            # What was held may turn out to be only slow, now that less blurs its multiplier.
-            self._recounts = self._blur > 2 * self._blur_here()
-            self._wants_jacobian = self._recounts or self._length(self.state - self._base) > _STALE
+            is_clearer = self._blur > 4 * _BLUR * np.abs(image - self.state).max()
+            self._wants_jacobian = is_clearer or self._length(self.state - self._base) > _STALE
             if not self._wants_jacobian and self.linear.across.size:
                 # The steps have held what is conserved only to first order.
                 change = conserved_change(self._rates, self._start, self.state, *self.linear[1:3])
@@ -140,9 +136,6 @@ class Search:
     def _is_last(self, step: Floats, slack: float = 1.0) -> bool:
         change = np.abs(self.linear.slopes[self._size :, :-1] @ step).max()
         return self._length(step) < slack * _LAST_STEP and change < slack * _LAST_CHANGE
-
-    def _blur_here(self) -> float:
-        return _BLUR * float(np.abs(self.value[: self._size] - self.state).max())
 
     def _length(self, step: Floats) -> float:
         return float(np.abs(step / np.maximum(np.abs(self.state), 1)).max())

@@ -15,6 +15,7 @@ from ionic.equations.symbolic.graph import Graph, Node, evaluated, reachable, su
 from ionic.equations.system import PACE, System, folded
 
 MAX_STATES = 500
+_USUAL_NAMES = ("V", "Vm", "V_m", "u", "v")  # where Myokit has no guess. Beside a u, v is a gate.
 _SCALED_VOLTAGE = (
     5.0  # a voltage that starts nearer 0 than this runs from about 0 to 1, whatever its unit says
 )
@@ -27,6 +28,8 @@ def describe(text: str, voltage: str | None, stimulus: str | None) -> Descriptio
         raise InputError(f"it has {model.count_states()} states, and we take from 1 to {MAX_STATES}")
     graph, notes = Graph(), list[str]()
     potential = guess.membrane_potential(model) if voltage is None else _variable(model, voltage)
+    if potential is None:
+        potential = next((own for name in _USUAL_NAMES for own in model.states() if own.name() == name), None)
     if potential is None:
         raise InputError("its membrane potential cannot be told; name it with `voltage`")
     ms = _factor(model.time().unit(), myokit.units.ms)

@@ -31,6 +31,8 @@ def find_stimulus(graph: Graph, model: Any, protocol: Any, named: Any, ms: float
     `ms` is the file's unit of time.
     """
     # A variable of Myokit's is false if it has no children, so it is always compared with None.
+    if named is None and model.binding(PACE) is None and guess.stimulus_current(model) is None:
+        named = _only_schedule(model)
     if named is not None:
         if (labelled := model.label("stimulus_current")) is not None:
             labelled.set_label(None)
@@ -68,6 +70,21 @@ def find_stimulus(graph: Graph, model: Any, protocol: Any, named: Any, ms: float
     amplitude = _value(formula, model, {})
     given = dict.fromkeys(given, graph.number(0)) | {current: pace * (formula if amplitude else 1.0)}
     return Stimulus(given, current.qname(), unit_text(current.unit()), amplitude, duration, duration_name)
+
+
+def _only_schedule(model: Any) -> Any:
+    """The one variable through which the time reaches the states, if it switches on and off; or else None."""
+    graph = Graph()
+    translator, time = Translator(graph, {}), graph.input(model.time().qname())
+    formulas = {own: translator.expression(own.rhs()) for own in model.variables(deep=True)}
+    timed = depending(formulas.values(), [time])
+    moving = depending(formulas.values(), [graph.input(own.qname()) for own in model.states()])
+    pure = {
+        own for own, node in formulas.items() if node in timed and node not in moving and not own.is_state()
+    }
+    found = [own for own in pure if set(own.refs_by()) - pure]
+    switches = len(found) == 1 and any(node.operation == "less" for node in reachable([formulas[found[0]]]))
+    return found[0] if switches else None
 
 
 def _first_pulse(
