@@ -1,0 +1,88 @@
+"""The simulations that a map is identified from, and those that it is judged on."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionic.base.arrays import Floats
+from ionic.base.errors import SimulationError
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.population import Population
+from ionic.core.status import Status
+from mapping.reduction.following import Beats
+from mapping.reduction.probes import Premature, feedback, probe, probed_rows, with_probes
+
+TRAINING_SEED, TEST_SEED = 1, 2
+RUNS = 8  # runs come in multiples of this, which fills the lanes
+_HOLDS = (3, 300)  # stimuli at one rate
+_ON_ORBIT = 8  # stimuli before a run leaves its orbit
+_LEAST_BEATS = 200
+
+
+class Training(NamedTuple):
+    beats: Beats
+    premature: Premature
+    bcl: tuple[float, float]
+
+
+def varied_pacing(bcl: tuple[float, float], runs: int, stimuli: int, seed: int) -> Floats:
+    """Rows of intervals within `bcl`. Rates are held: some exactly, most with jitter, and some not at all."""
+    random, (low, high), parts, size = np.random.default_rng(seed), np.log(bcl), [], 0
+    while size < runs * stimuli:
+        length = int(np.exp(random.uniform(*np.log(_HOLDS))))
+        # Reaching past the ends puts some rates on them, where a polynomial is least sure.
+        rate = low + (high - low) * random.uniform(-0.08, 1.08)
+        kind, jitter = random.random(), random.uniform(0.02, 0.4) * random.uniform(-1, 1, length)
+        parts.append(rate + (kind > 0.4) * jitter if kind < 0.88 else random.uniform(low, high, length))
+        size += length
+    return np.exp(np.concatenate(parts)[: runs * stimuli]).clip(*bcl).reshape(runs, stimuli)
+
+
+def simulate(
+    one: Population, bcl: tuple[float, float], stimuli: int, steady: Floats, states: Floats
+) -> Training:
+    """Pace the model `one` from rest, and from the `states` of its orbits at the BCLs `steady`."""
+    lengths = (stimuli // (3 * RUNS), stimuli // (6 * RUNS))
+    pacing = varied_pacing(bcl, 2 * RUNS, sum(lengths), TRAINING_SEED)
+    from_rest, from_orbits = pacing[:, : lengths[0]], pacing[:, lengths[0] :].copy()
+    batches = [(from_rest, one.copies(2 * RUNS).run(from_rest), False)]
+    if len(steady):
+        own = np.arange(2 * RUNS) % len(steady)
+        from_orbits[:, :_ON_ORBIT] = steady[own, None]
+        batches.append((from_orbits, one.copies(2 * RUNS).run(from_orbits, states[own]), True))
+    runs = [_run(rows[n], batch, n, on_orbit) for rows, batch, on_orbit in batches for n in range(len(rows))]
+    interval, elapsed, latency, apd, before = map(np.concatenate, zip(*runs, strict=True))
+    _require_beats(one, bcl, int(np.isfinite(apd).sum()), len(apd) / stimuli, batches[0][1].status)
+    starts = np.unique(np.cumsum([0, *(len(run[0]) for run in runs)]))
+    fires = np.isfinite(apd)
+    fitted = np.isfinite(elapsed) & (latency + apd < interval)
+    premature = probe(one, bcl[1], probed_rows(starts, fires), latency + apd, before)
+    beats = Beats(starts, interval, elapsed, latency, apd, fires, fitted, feedback(premature, elapsed))
+    return Training(*with_probes(beats, premature), bcl)
+
+
+def _run(intervals: Floats, batch: Batch, member: int, on_orbit: bool) -> tuple[Floats, ...]:
+    """The columns of one run, up to any beat that it did not finish."""
+    flag = batch.flag[member]
+    size = np.argmax(np.r_[flag >= Flag.INCOMPLETE, True]) * (flag[0] == Flag.BEAT)
+    interval, latency, apd = (own[:size] for own in (intervals, batch.latency[member], batch.apd[member]))
+    time = np.cumsum(interval) - interval
+    ends = time + latency + apd
+    elapsed = time - np.fmax.accumulate(np.r_[ends[:1] - interval[:1] if on_orbit else -np.inf, ends])[:size]
+    return interval, elapsed, latency, apd, batch.states[member, :size]
+
+
+def _require_beats(
+    one: Population, bcl: tuple[float, float], beats: int, finished: float, status: NDArray[np.int8]
+) -> None:
+    failed = status[status != Status.OK]
+    if beats < _LEAST_BEATS or (failed.size and finished < 1 / 4):
+        cause = (
+            Status(np.bincount(failed).argmax()).message if failed.size else "it needs a stronger stimulus"
+        )
+        raise SimulationError(
+            f"the {one.model.name} model gives too few beats to reduce at BCLs of {bcl[0]:g} to {bcl[1]:g} ms "
+            f"({beats}): {cause}"
+        )

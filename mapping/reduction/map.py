@@ -1,0 +1,119 @@
+"""A map that was identified from simulations, as a model for every job."""
+
+import dataclasses
+import functools
+import hashlib
+import logging
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ionic.base.arrays import Floats, Records
+from ionic.base.errors import InputError
+from ionic.core.batch import Batch, empty_batch
+from ionic.core.dynamics import State
+from ionic.models.model import Model
+from mapping.maps.diastolic import ELAPSED
+from mapping.reduction import formulas
+from mapping.reduction.formulas import COUNT, FACTOR, OF_REST, PARENT, Form
+
+log = logging.getLogger(__name__)
+_SETTLING = 40  # steps of the memories, each half way to their balance
+_SLACK = 1e-3  # of the BCL: differences at an end of the range reach this far past it
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ReducedMap(Model):
+    """Its state is `elapsed` and the memories. It has no parameters: it stands for one cell, at some BCLs."""
+
+    form: Form
+    bcl: tuple[float, float]
+    origin: str  # the name of the model
+
+    name = "reduced"
+    label = "reduced map"
+    recovery = 0
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        """The inverse of `arrays`. Compiled code trusts the shapes, so they are checked here."""
+        try:
+            form = Form._make(
+                np.array(arrays[name], np.int64 if name == "terms" else float, order="C")
+                for name in Form._fields
+            )
+            low, high = map(float, arrays["bcl"])
+            if _is_whole(form):
+                return cls(form, (low, high), str(arrays["origin"]))
+        except (KeyError, IndexError, TypeError, ValueError):
+            pass
+        raise InputError("the stored map is damaged; reduce the model again")
+
+    def arrays(self) -> dict[str, Any]:
+        return {"origin": self.origin, "bcl": np.array(self.bcl), **self.form._asdict()}
+
+    def __repr__(self) -> str:
+        return f"<the map of {self.origin} with {memories_in_words(len(self.form.tau))}>"
+
+    @functools.cached_property
+    def states(self) -> tuple[State, ...]:  # type: ignore[override]
+        rests = enumerate(self.form.rest.tolist(), 1)
+        return ELAPSED, *(State(f"memory_{k}", rest, low=0, scale=0.1) for k, rest in rests)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"identified_from": self.origin, "memories": len(self.form.tau), "bcl": np.array(self.bcl)}
+
+    def refusal(self, name: str) -> str:
+        return f"a reduced map has no parameters; set {name} in the {self.origin} model, and reduce that"
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(b"".join(array.tobytes() for array in self.form)).hexdigest()
+
+    def family(self) -> Hashable:
+        return self.fingerprint()
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        formulas.run(self.form, formulas.work_for(self.form), intervals, batch)
+
+    def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
+        """The memories that beats after this rest would hold in balance."""
+        batch, intervals = empty_batch(len(bcl), 1, len(self.states)), np.array(bcl[:, None])
+        intervals.flags.writeable = False
+        state, decay = batch.states[:, 0], bcl[:, None] / self.form.tau
+        state[:], state[:, 0] = self.rest, recovery * bcl
+        for _ in range(_SETTLING if decay.size else 0):
+            formulas.run(self.form, formulas.work_for(self.form), intervals, batch)
+            state[:, 1:] += (batch.states[:, 1, 1:] - state[:, 1:]) / -np.expm1(-decay) / 2
+        return state.copy()
+
+
+def memories_in_words(count: int) -> str:
+    return {0: "no memory", 1: "1 memory"}.get(count, f"{count} memories")
+
+
+def _is_whole(form: Form) -> bool:
+    size, (terms, degrees), tail, struck = (
+        len(form.tau),
+        form.apd.shape,
+        form.tail.shape[1],
+        form.struck.shape[1],
+    )
+    features = OF_REST + 2 * size
+    shapes = [(terms, 3), (terms, degrees), (features,), (size, features), (size,), (size,), (2,), (3,)]
+    shapes += [(2, size), (1 + size,), (2, tail), (3, struck)]
+    if [array.shape for array in form] != shapes or not terms * tail * struck or degrees < OF_REST:
+        return False
+    limits = np.zeros((terms, 3))
+    limits[:, PARENT], limits[1:, FACTOR], limits[:, COUNT] = (
+        np.arange(-1, terms - 1).clip(0),
+        size - 1,
+        degrees,
+    )
+    return bool(
+        all(np.isfinite(array).all() for array in form)
+        and ((form.terms >= 0) & (form.terms <= limits)).all()
+        and min(form.axis[1] - form.axis[0], form.axis[2], *form.tau) > 0
+        and min(form.rest, default=math.inf) >= 0
+    )
