@@ -3,6 +3,7 @@
 Orbits, protocols and sweeps are written once against this. ionic.models.model adds the side that faces users.
 """
 
+import math
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -63,6 +64,8 @@ class Dynamics(Parameters):
 
     # Whether its states take thousands of beats to settle, so that its orbits are for ionic.periodic.slow.
     is_slow = False
+    # The intervals in ms that it holds for. A map that was identified from simulations has a narrower range.
+    bcl_range: tuple[float, float] = (0.0, math.inf)
 
     @property
     def effort(self) -> int:
@@ -122,6 +125,10 @@ class Dynamics(Parameters):
     def precise(self) -> Self:
         """The same equations, solved closely enough for finite differences."""
         return self
+
+    def is_outside(self, intervals: Floats) -> NDArray[np.bool_]:
+        """Which of the `intervals` leave `bcl_range`, by more than a finite difference at its end does."""
+        return (intervals < 0.999 * self.bcl_range[0]) | (intervals > 1.001 * self.bcl_range[1])
 
     def pulse(self, records: Records) -> Floats | float:
         """How many ms a stimulus lasts for each of the `records`. No interval may be shorter."""

@@ -28,6 +28,7 @@ class Status(IntEnum):
     INACCURATE = 7
     CHATTER = 8
     DRIFTS = 9
+    EXTRAPOLATED = 11
 
     @property
     def message(self) -> str:
@@ -49,6 +50,8 @@ _MESSAGES = {
     "trust its rhythm rather than single beats, or pace for fewer",
     Status.DRIFTS: "the model drifts for ever, as when its stimulus brings in charge that no ion "
     "accounts for; the numbers are those of the steady beat before any drift",
+    Status.EXTRAPOLATED: "the pacing is outside the BCLs that this map was built for, so its numbers may be "
+    "far off; reduce the model for a wider range",
     Status.CHATTER: "the voltage chatters at v_crit: the gate opens below it and closes above it, which "
     "holds the cell there; change v_crit, or shorten tau_out or t_stim",
 }

@@ -26,7 +26,8 @@ class ManyBeats(ReadOnly):
     """What `pace_many` returns. `len` counts the models, and ``many[i]`` is model i's `BeatTable`.
 
     A model whose run failed has the flag FAILED, and no numbers, from there on. One whose run could not be
-    held to its tolerance keeps its numbers, and has the status INACCURATE.
+    held to its tolerance keeps its numbers, and has the status INACCURATE. So does a reduced map outside its
+    range, with EXTRAPOLATED.
 
     Attributes
     ----------
@@ -51,7 +52,7 @@ class ManyBeats(ReadOnly):
 
     def __getitem__(self, index: int) -> BeatTable:
         model, schedule, found = self._models[index], self._schedules[index], None
-        if self.status[index] in (Status.OK, Status.INACCURATE):
+        if self.status[index] in (Status.OK, Status.INACCURATE, Status.EXTRAPOLATED):
             found = assessed(model, self._batch.states[index, :-1], schedule.intervals)
         return beat_table(model, schedule, self._batch, index, found)
 
@@ -103,6 +104,8 @@ def pace_many(
         raise InputError(f"pace_many holds at most {MAX_BEATS:,} beats in memory; use a sweep")
     intervals = np.array([each.intervals for each in distinct])
     batch = pace_records(models[0], records, intervals, _states_of(models, state), thread_count(threads))
+    outside = models[0].is_outside(intervals[:, :-1]).any(axis=1)
+    batch.status[outside & (batch.status == Status.OK)] = Status.EXTRAPOLATED
     status = tuple(map(Status, batch.status.tolist()))
     return ManyBeats(
         frozen(batch.apd), frozen(batch.di), frozen(batch.flag), status, models, schedules, batch

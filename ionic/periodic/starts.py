@@ -54,7 +54,8 @@ def first_starts(population: Population, bcl: Floats) -> tuple[Starts, NDArray[n
 
 def eased(members: Population, bcl: Floats, ramp: Floats) -> tuple[Floats, NDArray[np.int8]]:
     """The state between the last two beats that follow `ramp` times the BCL from rest, and a Status."""
-    batch = members.run(np.minimum(bcl[:, None] * ramp, MAX_INTERVAL))
+    longest = np.clip(members.model.bcl_range[1], bcl[:, None], None).clip(max=MAX_INTERVAL)
+    batch = members.run(np.minimum(bcl[:, None] * ramp, longest))
     followed = np.cumprod(batch.flag[:, 1:] == _BEAT, axis=1).sum(axis=1)
     last = np.maximum(followed[:, None] + np.array([0, 1]), 1)
     lost = np.where(followed == len(ramp) - 1, Status.NOT_CONVERGED, Status.NO_ORBIT)

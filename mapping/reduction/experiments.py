@@ -83,6 +83,6 @@ def _require_beats(
             Status(np.bincount(failed).argmax()).message if failed.size else "it needs a stronger stimulus"
         )
         raise SimulationError(
-            f"the {one.model.name} model gives too few beats to reduce at BCLs of {bcl[0]:g} to {bcl[1]:g} ms "
-            f"({beats}): {cause}"
+            f"the {one.model.name} model gives too few beats to reduce ({beats}) at BCLs of "
+            f"{bcl[0]:g} to {bcl[1]:g} ms: {cause}"
         )

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import logging
 import math
+import time
 from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
@@ -20,8 +21,8 @@ from mapping.reduction import formulas
 from mapping.reduction.formulas import COUNT, FACTOR, OF_REST, PARENT, Form
 
 log = logging.getLogger(__name__)
+_QUIET = 10.0  # seconds
 _SETTLING = 40  # steps of the memories, each half way to their balance
-_SLACK = 1e-3  # of the BCL: differences at an end of the range reach this far past it
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +30,7 @@ class ReducedMap(Model):
     """Its state is `elapsed` and the memories. It has no parameters: it stands for one cell, at some BCLs."""
 
     form: Form
-    bcl: tuple[float, float]
+    bcl_range: tuple[float, float] = dataclasses.field()
     origin: str  # the name of the model
 
     name = "reduced"
@@ -52,7 +53,7 @@ class ReducedMap(Model):
         raise InputError("the stored map is damaged; reduce the model again")
 
     def arrays(self) -> dict[str, Any]:
-        return {"origin": self.origin, "bcl": np.array(self.bcl), **self.form._asdict()}
+        return {"origin": self.origin, "bcl": np.array(self.bcl_range), **self.form._asdict()}
 
     def __repr__(self) -> str:
         return f"<the map of {self.origin} with {memories_in_words(len(self.form.tau))}>"
@@ -63,7 +64,11 @@ class ReducedMap(Model):
         return ELAPSED, *(State(f"memory_{k}", rest, low=0, scale=0.1) for k, rest in rests)
 
     def as_dict(self) -> dict[str, Any]:
-        return {"identified_from": self.origin, "memories": len(self.form.tau), "bcl": np.array(self.bcl)}
+        return {
+            "identified_from": self.origin,
+            "memories": len(self.form.tau),
+            "bcl": np.array(self.bcl_range),
+        }
 
     def refusal(self, name: str) -> str:
         return f"a reduced map has no parameters; set {name} in the {self.origin} model, and reduce that"
@@ -75,10 +80,27 @@ class ReducedMap(Model):
         return self.fingerprint()
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        self._warn_of(intervals[:, :-1])  # the last interval comes before no beat
         formulas.run(self.form, formulas.work_for(self.form), intervals, batch)
+
+    def run_one(self, intervals: Floats, batch: Batch) -> None:
+        if batch.states[0, 0, 0] == math.inf:  # a run from rest is no part of an earlier one
+            vars(self).pop("_warned", None)
+        super().run_one(intervals, batch)
+
+    def _warn_of(self, intervals: Floats) -> None:
+        """A job paces many times, so a warning is repeated only after a while."""
+        last = vars(self).get("_warned", -math.inf)
+        if time.monotonic() - last > _QUIET and (outside := intervals[self.is_outside(intervals)]).size:
+            vars(self)["_warned"] = time.monotonic()
+            log.warning(
+                "The map %s was built for BCLs of %g to %g ms. Outside them, as at %g ms, it may be far off.",
+                *(self.name, *self.bcl_range, outside[0]),
+            )
 
     def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
         """The memories that beats after this rest would hold in balance."""
+        self._warn_of(bcl)
         batch, intervals = empty_batch(len(bcl), 1, len(self.states)), np.array(bcl[:, None])
         intervals.flags.writeable = False
         state, decay = batch.states[:, 0], bcl[:, None] / self.form.tau

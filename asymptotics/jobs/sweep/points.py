@@ -25,7 +25,8 @@ BEATS, SUMMARIES, ORBITS = "beats", "summaries", "orbits"
 # What a point with invalid parameters has in place of NaN.
 _INVALID = {"status": Status.INVALID, "rhythm": Rhythm.UNKNOWN, "flag": Flag.FAILED, "stable": -1}
 _INVALID["threshold_status"] = Status.INVALID
-_REASONS = np.array(["" if status == Status.OK else status.message for status in Status], object)
+_REASONS = np.full(max(Status) + 1, "", object)
+_REASONS[list(Status)[1:]] = [status.message for status in Status][1:]
 
 
 class Method(NamedTuple):
@@ -109,6 +110,7 @@ def _solve(model: Model, records: Records, bcl: Floats, method: Method) -> Array
     # A cycle that was solved for does not hang on the single beats that led to it.
     harmless = (start.status == Status.INACCURATE) & (method.store == ORBITS)
     own["status"] = np.where((own["status"] == Status.OK) & ~harmless, start.status, own["status"])
+    own["status"][(own["status"] == Status.OK) & model.is_outside(bcl)] = Status.EXTRAPOLATED
     if measures.THRESHOLDS in method.measure:
         found |= measures.thresholds(population)
     if measures.COST in method.measure:
