@@ -92,7 +92,7 @@ def remarks(result: Result) -> list[str]:
     orbits, rhythms = result["orbits"], result["rhythms"]
     for name in dict.fromkeys(orbits["model"].tolist()):
         own = orbits.select(orbits["model"] == name)
-        notes += failure_notes(name, own)
+        notes += failure_notes(name, own, result.settings)
         if own["bistable"].any():
             where = bcls_in_words(own["bcl"][own["bistable"]])
             notes.append(f"{name}: the rhythm depends on the start at BCL {where}.")

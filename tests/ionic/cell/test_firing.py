@@ -5,6 +5,7 @@ import pytest
 
 from asymptotics import Setup, default_cell
 from asymptotics.cli import main
+from asymptotics.jobs.steady.job import remarks, steady
 from ionic import MITCHELL_SCHAEFFER, ODE, Flag, SimulationError, Status
 from ionic.cell.firing import LEAKING_PULSE, WEAK_CURRENT, firing_faults
 from ionic.models.model import firing_fault
@@ -50,3 +51,9 @@ def test_the_error_of_an_orbit_names_the_cause_and_not_the_stimulus():
 def test_set_warns_once(command, capsys):
     main([command, "--set", "tau_out=0.1"])
     assert capsys.readouterr().err.count("cannot fire, or only after a long rest: tau_out is too short") == 1
+
+
+def test_steady_gives_the_cause_in_place_of_a_stronger_stimulus():
+    notes = " ".join(remarks(steady(ODE(CELL.replace(tau_out=0.1)), 1000)))
+    assert "too short for tau_in" in notes
+    assert "stronger" not in notes
