@@ -2,6 +2,7 @@ from .base.errors import InputError as InputError
 from .base.errors import RestitutionError as RestitutionError
 from .base.errors import SimulationError as SimulationError
 from .cell.export.formats import export_cell as export_cell
+from .cell.forms.cell import CellWithForms as CellWithForms
 from .cell.ode import ODE as ODE
 from .cell.parameters import MITCHELL_SCHAEFFER as MITCHELL_SCHAEFFER
 from .cell.parameters import Cell as Cell

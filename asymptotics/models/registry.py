@@ -7,11 +7,13 @@ from typing import Any
 
 import ionic.equations
 from asymptotics.catalogue import part_for
-from asymptotics.models.setup import Setup
-from asymptotics.models.sources import BUILT_IN, BuiltIn, Given, Source, share_out
+from asymptotics.models.forms import idle_among, warn_of_idle
+from asymptotics.models.setup import Setup, flattened
+from asymptotics.models.sources import BUILT_IN, Given, Source, WithForms, share_out
 from asymptotics.storage.results import load
 from ionic.base.errors import InputError, require_known
 from ionic.base.files import PathLike
+from ionic.cell.forms.forms import Forms
 from ionic.cell.ode import DEFAULT_TOLERANCE
 from ionic.models.model import Model, name_from
 
@@ -66,17 +68,26 @@ def make_models(
     models: Sequence[ModelLike], values: Mapping[str, Any], tolerance: float, options: Mapping[str, Any]
 ) -> list[Model]:
     """Several models, each with those of the `values` that it has a parameter for."""
-    sources = find_sources(models, tolerance, options)
+    sources = find_sources(models, tolerance, options, values)
     return [source.make(own) for source, own in zip(sources, share_out(values, sources), strict=True)]
 
 
-def find_sources(models: Sequence[ModelLike], tolerance: float, options: Mapping[str, Any]) -> list[Source]:
+def find_sources(
+    models: Sequence[ModelLike],
+    tolerance: float,
+    options: Mapping[str, Any],
+    values: Mapping[str, Any] | None = None,
+) -> list[Source]:
+    """Of the `values`, only any forms count here, for they change the equations."""
+    values = flattened(values or {})
     require_known("option", options, FILE_OPTIONS)
     given = {name: value for name, value in options.items() if value is not None}
     if given and not any(map(is_equations, models)):
         raise InputError(
             f"`{next(iter(given))}` is for models from CellML and Myokit files, and here there is none"
         )
+    if forms := Forms.among(values):
+        warn_of_idle(tuple(idle_among(values, forms)))
     sources: list[Source] = []
     for model in models:
         if (path := _path_of(model)) and is_equations(model):
@@ -86,7 +97,9 @@ def find_sources(models: Sequence[ModelLike], tolerance: float, options: Mapping
         elif path:
             sources.append(Given(_stored(path).solved_to(tolerance)))
         else:
-            sources.append(Given(model) if isinstance(model, Model) else BuiltIn(str(model), tolerance))
+            sources.append(
+                Given(model) if isinstance(model, Model) else WithForms.of(str(model), tolerance, values)
+            )
     return sources
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import tomli_w
 from numpy.typing import NDArray
 
+from asymptotics.models.forms import NO_PAPER_MAP, refusal, spelt_out, with_forms
 from asymptotics.storage.toml_files import read_toml
 from asymptotics.theory.conversion import (
     FREE_CHOICES,
@@ -21,6 +22,7 @@ from asymptotics.theory.conversion import (
 from ionic.base.arrays import Records
 from ionic.base.errors import InputError, as_positive, require_known
 from ionic.base.files import PathLike, write_file
+from ionic.cell.forms.forms import FORM_NAMES, PREFIX, Forms
 from ionic.cell.parameters import MITCHELL_SCHAEFFER, SHAPES, Cell, scale_cells
 from ionic.core.parameters import find_faults, make_records, names_of, to_records
 from ionic.models.model import Model
@@ -34,6 +36,9 @@ NAMES = (*names_of(Cell), *MAP_ONLY, "delta", "preset")
 EARLIER_NAMES = tuple(f"{model}.{name}" for model, kind in EARLIER_MAPS.items() for name in names_of(kind))
 # In a file these may be written with capitals. Any other name, which may be a model file's, keeps its own.
 VOCABULARY = {*NAMES, *EARLIER_NAMES, *".".join(EARLIER_NAMES).split("."), *PRESETS, *SHAPES, "parameters"}
+VOCABULARY |= {"forms"}
+# A constant of the forms with one of these names answers only to forms.NAME.
+TAKEN = (*NAMES, "bcl")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +47,8 @@ class Setup:
 
     The names change the preset's cell, and the map follows from it. If `a_max` or `alpha` is among them they
     change the preset's map instead, and tau_in and kappa follow. `delta` then multiplies tau_in, tau_out and
-    t_stim. An earlier map's parameters bear its name, as in `fox.tau`.
+    t_stim. An earlier map's parameters bear its name, as in `fox.tau`. The table `forms` may give the
+    formulas phi_ci, phi_cd and T_close, and their constants; docs/forms.md describes it.
 
     Parameters
     ----------
@@ -59,10 +65,15 @@ class Setup:
     values: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", flattened(self.values))
-        dotted = [name for name in self.values if "." in str(name)]
+        forms = Forms.among(flattened(self.values))
+        object.__setattr__(self, "values", spelt_out(flattened(self.values), forms, TAKEN))
+        own = (*(PREFIX + name for name in FORM_NAMES), *forms.constants) if forms else ()
+        others = [name for name in self.values if name not in own]
+        for reason in filter(None, (refusal(str(name), forms) for name in others)):
+            raise InputError(reason)
+        dotted = [name for name in others if "." in str(name)]
         require_known("parameter", dotted, EARLIER_NAMES)
-        check_names({name: value for name, value in self.values.items() if name not in dotted})
+        check_names(dict.fromkeys(name for name in self.values if name not in dotted))
         for model in dict.fromkeys(name.partition(".")[0] for name in dotted):
             _earlier_map(model, TABLE_1, self.values)
         as_positive("delta", self.values.get("delta", 1.0))
@@ -82,8 +93,8 @@ class Setup:
         """Write a parameter file at `path`, over one that exists only with `overwrite`."""
         write_file(path, tomli_w.dumps({"parameters": self.values}).encode(), overwrite)
 
-    def cell(self) -> Cell:
-        """The cell. Raises InputError if the values describe a map that has none."""
+    def cell(self) -> Any:
+        """The `Cell`, or a `CellWithForms`. Raises InputError if there is none, or if it is not excitable."""
         cell = _preset(self.values)[0]
         if names_a_map(self.values):
             paper_map, choices = self.paper_map(), _among(cell.as_dict() | dict(self.values), FREE_CHOICES)
@@ -93,10 +104,13 @@ class Setup:
                 raise InputError(f"{error}; or use `model=paper`, or calibrate a cell to the map") from None
         else:
             cell = cell.replace(**_among(self.values, names_of(Cell)))
-        return cell.scaled(self.values.get("delta", 1.0))
+        cell, forms = cell.scaled(self.values.get("delta", 1.0)), Forms.among(self.values)
+        return with_forms(cell, forms, self.values).checked() if forms else cell
 
     def paper_map(self) -> PaperMap:
         """The paper's map. Raises InputError if the values describe a cell that has none."""
+        if Forms.among(self.values):
+            raise InputError(NO_PAPER_MAP)
         changes = _among(self.values, names_of(PaperMap))
         if names_a_map(self.values) or not (changes or _among(self.values, (*CELL_ONLY, "tau_out"))):
             return _preset(self.values)[1].replace(**changes)
@@ -142,7 +156,10 @@ def resolve_many(values: Mapping[str, Any], size: int) -> Resolved:
 
 def check_names(values: Mapping[str, Any]) -> None:
     """Refuse unknown names, and names that describe both a cell and a map."""
-    require_known("parameter", values, NAMES)
+    own = [name for name in values if str(name).startswith(PREFIX)]
+    require_known("parameter", (name for name in values if name not in own), NAMES)
+    if own and (of_a_map := _among(values, MAP_ONLY)):
+        raise InputError(f"{' and '.join(of_a_map)} cannot be set with [forms]: {NO_PAPER_MAP}")
     if names_a_map(values) and (both := _among(values, CELL_ONLY)):
         raise InputError(
             f"{' and '.join(both)} cannot be set with {' and '.join(_among(values, MAP_ONLY))}: "

@@ -7,11 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from asymptotics.models.setup import EARLIER_NAMES, MAP_ONLY, NAMES, Setup, flattened, resolve_many
+from asymptotics.models.forms import NO_PAPER_MAP, own_name, refusal, spelt_out, with_forms
+from asymptotics.models.setup import EARLIER_NAMES, MAP_ONLY, NAMES, TAKEN, Setup, flattened, resolve_many
 from asymptotics.theory.corrected import CorrectedMap
 from asymptotics.theory.limit import LimitMap
 from ionic.base.arrays import Records
 from ionic.base.errors import InputError, as_number, require_known
+from ionic.cell.forms.cell import faults_of
+from ionic.cell.forms.forms import PREFIX, Forms
 from ionic.cell.ode import ODE
 from ionic.core.parameters import SCALE, Parameter, find_faults, make_records
 from ionic.models.model import Model, checked_name
@@ -52,7 +55,7 @@ class BuiltIn:
         return _with_factors({name: name for name in (*NAMES, *EARLIER_NAMES)})
 
     def refusal(self, name: str) -> str | None:
-        return None
+        return refusal(name.removeprefix(SCALE), None)
 
     def setup(self, values: Values) -> Setup:
         return Setup(_multiplied(values, self._default))
@@ -86,6 +89,59 @@ class BuiltIn:
         records = make_records(model, model.as_dict() | matched | own, size)
         unmatched = (map_faults != "") & bool(matched.keys() - own.keys())
         return records, np.where(unmatched, map_faults, find_faults(model, records, prefix))
+
+
+@dataclasses.dataclass(frozen=True)
+class WithForms(BuiltIn):
+    """The ODE or a map of a cell with the user's `forms`, which the values spell as `spellings`."""
+
+    forms: Forms
+    spellings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, name: str, tolerance: float, values: Values) -> BuiltIn:
+        """The source of the built-in model `name`, with any forms that the `values` give."""
+        if not (forms := Forms.among(values)):
+            return BuiltIn(name, tolerance)
+        if name == "paper":
+            raise InputError(NO_PAPER_MAP)
+        return cls(name, tolerance, forms, tuple(own for own in values if own_name(str(own), forms, TAKEN)))
+
+    def names(self) -> Mapping[str, str]:
+        constants = [own for name in self.forms.constants for own in (name, name.removeprefix(PREFIX))]
+        factors = _with_factors({name: name for name in constants})
+        return {**factors, **{name: name for name in self.spellings}, **super().names()}
+
+    def refusal(self, name: str) -> str | None:
+        return refusal(name.removeprefix(SCALE), self.forms)
+
+    def setup(self, values: Values) -> Setup:
+        return Setup(self._own(values))
+
+    def make(self, values: Values) -> Model:
+        if values or self.name in EARLIER_MAPS:
+            return super().make(values)
+        # This one only runs the records of `members`, so its own numbers need not make an excitable cell.
+        cell = with_forms(Setup().cell(), self.forms, dict.fromkeys(self.forms.constants, 1.0))
+        return _OF_A_CELL[self.name](cell).solved_to(self.tolerance)
+
+    def members(self, values: Values, size: int) -> tuple[Records, NDArray[np.object_]]:
+        values = self._own(values)
+        if self.name in EARLIER_MAPS:
+            super().make({name: value for name, value in values.items() if np.ndim(value) == 0})
+            return super().members(values, size)
+        usual, faults = super().members(values, size)
+        cell = with_forms(Setup().cell(), self.forms, dict.fromkeys(values, 1.0))
+        cells = make_records(cell, {**values, **{name: usual[name] for name in usual.dtype.names}}, size)
+        return cells, faults_of(self.forms, cells, np.where(faults == "", find_faults(cell, cells), faults))
+
+    def _own(self, values: Values) -> dict[str, Any]:
+        def default(name: str, others: Values) -> Any:
+            if name.startswith(PREFIX):
+                raise InputError(f"{name} has no value to multiply")
+            return self._default(name, {key: x for key, x in others.items() if not key.startswith(PREFIX)})
+
+        return _multiplied(spelt_out(values, self.forms, TAKEN), default)
 
 
 @dataclasses.dataclass(frozen=True)

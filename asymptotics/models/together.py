@@ -7,6 +7,7 @@ from asymptotics.theory.conversion import checked_map
 from asymptotics.theory.corrected import CorrectedMap
 from asymptotics.theory.limit import LimitMap
 from ionic.base.errors import InputError
+from ionic.cell.forms.cell import CellWithForms
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
 from ionic.models.model import Model, checked_name
@@ -25,15 +26,18 @@ def distinct_models(models: Model | Sequence[Model]) -> list[Model]:
     return given
 
 
-def reference_and_others(cell: Cell | Model, maps: Model | Sequence[Model] | None) -> list[Model]:
+def reference_and_others(
+    cell: Cell | CellWithForms | Model, maps: Model | Sequence[Model] | None
+) -> list[Model]:
     """The reference, which for a cell is its ODE, and `maps`, which by default are those of its cell."""
-    reference = ODE(cell) if isinstance(cell, Cell) else cell
+    reference = ODE(cell) if isinstance(cell, Cell | CellWithForms) else cell
     if not isinstance(reference, Model):
         raise InputError(f"the reference is a model or a Cell, such as default_cell(), not {cell!r:.40}")
     if maps is None:
         if not (own := getattr(reference, "cell", None)):
             raise InputError(f"name the models to hold against the {reference.name} model, with `maps`")
-        maps = [model for model in maps_beside(own, checked_map(own, None)) if model.name != reference.name]
+        paper_map = None if isinstance(own, CellWithForms) else checked_map(own, None)
+        maps = [model for model in maps_beside(own, paper_map) if model.name != reference.name]
     return distinct_models([reference, *distinct_models(maps)])
 
 

@@ -63,6 +63,7 @@ def cell_to_map(cell: Cell) -> PaperMap:
     >>> cell_to_map(default_cell().replace(tau_open=250)).tau_open
     250.0
     """
+    _require_usual_forms(cell)
     maps, faults = maps_of(to_records(cell))
     if faults[0]:
         raise InputError(f"{faults[0]} (here it is {h_sldn(cell):.4g})")
@@ -173,8 +174,17 @@ def cells_of(maps: Records, choices: Mapping[str, Any]) -> tuple[Records, NDArra
     return cells, faults
 
 
+def _require_usual_forms(cell: Cell) -> None:
+    if hasattr(cell, "forms"):
+        raise InputError(
+            "this needs the paper's map, which follows only from the usual forms; a cell with [forms] has "
+            "the limit and corrected maps, and validate finds how near the paper's comes at best"
+        )
+
+
 def checked_map(cell: Cell, paper_map: PaperMap | None) -> PaperMap | None:
     """The map to be tested: `paper_map`, or else the cell's own, if it has one."""
+    _require_usual_forms(cell)
     if not isinstance(cell, Cell):
         raise InputError("cell must be a Cell, such as default_cell(); map_to_cell makes one from a PaperMap")
     if not isinstance(paper_map, PaperMap | None):

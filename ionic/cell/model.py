@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Hashable, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ from ionic.models.model import Model
 
 GATE = State("h", 1.0, low=0, high=1, scale=1e-3)
 CELL_STATES = (State("v", 0.0, low=0), GATE, CONCENTRATION)
+# For a kind of model and another kind of cell than Cell, the model that stands in for it.
+_STAND_INS: dict[tuple[type, type], type] = {}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,9 +29,19 @@ class CellModel(Model):
     cell: Cell
 
     recovery = 1
+    _cell_kind: ClassVar[type] = Cell
+
+    def __init_subclass__(cls, stands_for: type | None = None) -> None:
+        if stands_for:
+            _STAND_INS[stands_for, cls._cell_kind] = cls
+
+    def __new__(cls, *given: Any, **named: Any) -> Any:
+        """So that ODE(cell) and the like suit a cell with its own forms too."""
+        stand_in = _STAND_INS.get((cls, type(given[0] if given else named.get("cell"))))
+        return stand_in(*given, **named) if stand_in else super().__new__(cls)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.cell, Cell):
+        if not isinstance(self.cell, self._cell_kind):
             kind = type(self.cell).__name__
             remedy = "map_to_cell makes one from it" if kind == "PaperMap" else "default_cell() gives one"
             raise InputError(f"{type(self).__name__} takes a Cell, not a {kind}; {remedy}")

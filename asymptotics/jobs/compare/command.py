@@ -37,12 +37,15 @@ def command(
     from asymptotics.jobs.compare.job import compare
     from asymptotics.models.setup import NAMES, Setup
     from asymptotics.theory.conversion import h_sldn
+    from ionic.cell.forms.forms import Forms
 
     if map_file and "paper" not in choice.names:
         raise InputError("--map gives the paper map, so --model must include paper")
     names, notes = [name for name in choice.names if name != reference], []
     wanted = [name for name in names if name != "paper"]
-    if "paper" in names and (map_file or (wanted and reference == "ode")):
+    if Forms.among(choice.values) and (choice.is_default or map_file):
+        names, cell = wanted, Setup(choice.values).cell()
+    elif "paper" in names and (map_file or (wanted and reference == "ode")):
         cell = Setup({name: value for name, value in choice.values.items() if name in NAMES}).cell()
         if not map_file and h_sldn(cell) >= 1:
             notes.append("This cell has no paper map, because h_sldn is not below 1.")

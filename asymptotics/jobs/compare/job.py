@@ -11,6 +11,7 @@ from asymptotics.models.together import described, reference_and_others, start_s
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
 from ionic.base.errors import SimulationError
+from ionic.cell.forms.cell import CellWithForms
 from ionic.cell.ode import DEFAULT_TOLERANCE, ODE
 from ionic.cell.parameters import Cell
 from ionic.core.assessment import by_beat
@@ -33,7 +34,7 @@ class _Response(NamedTuple):
 
 
 def compare(
-    cell: Cell | Model,
+    cell: Cell | CellWithForms | Model,
     schedule: Schedule,
     *,
     maps: Sequence[Model] | None = None,
@@ -72,7 +73,7 @@ def compare(
     >>> compare(TABLE_1, Schedule.periodic(1000, 5), maps=[FoxMap()])["summary"]["beats"].tolist()
     [5, 5]
     """
-    given = ODE(cell, tolerance=tolerance) if isinstance(cell, Cell) else cell
+    given = ODE(cell, tolerance=tolerance) if isinstance(cell, Cell | CellWithForms) else cell
     reference, *models = reference_and_others(given, maps)
     starts = [start_state(model, state, reference) for model in models]
     truth = reference.pace(schedule, start_state(reference, state))

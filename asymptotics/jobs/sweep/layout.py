@@ -15,10 +15,12 @@ from asymptotics.jobs.sweep.measures import COST, SLOPES, THRESHOLDS
 from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE, Method, parameters_among
 from asymptotics.jobs.sweep.spec import Plan
 from asymptotics.jobs.sweep.starts import REST
+from asymptotics.models.forms import idle_among
 from asymptotics.models.setup import CELL_ONLY, MAP_ONLY, Setup, names_a_map
 from asymptotics.models.sources import BuiltIn, share_out
 from asymptotics.models.together import described
 from asymptotics.storage.results import SWEEP, package_version, write_header
+from ionic.cell.forms.forms import Forms
 from ionic.core.beats import Flag
 from ionic.core.status import Status
 
@@ -162,7 +164,8 @@ def _defaults(plan: Plan) -> dict[str, Any]:
     preset = Setup({name: value for name, value in plan.fixed.items() if name == "preset"})
     values = preset.cell().as_dict() | preset.paper_map().as_dict()
     derived = CELL_ONLY if names_a_map(named) else MAP_ONLY
-    return {name: value for name, value in values.items() if name not in (*named, *derived)}
+    idle = idle_among(values, forms) if (forms := Forms.among(plan.fixed)) else ()
+    return {name: value for name, value in values.items() if name not in (*named, *derived, *idle)}
 
 
 def _write_coordinates(

@@ -17,14 +17,16 @@ from asymptotics.jobs.sweep.axes import RANGE_KEYS, SOBOL_OPTIONS, axis_values, 
 from asymptotics.jobs.sweep.measures import MEASURES
 from asymptotics.jobs.sweep.points import BEATS, ORBITS, SAMPLE, SUMMARIES, Method, parameters_among
 from asymptotics.jobs.sweep.starts import REST, STARTS
+from asymptotics.models.forms import own_name, spelt_out
 from asymptotics.models.registry import FILE_OPTIONS, MODEL_NAMES, ModelLike, find_sources, make_model
-from asymptotics.models.setup import NAMES, VOCABULARY, check_names, flattened
+from asymptotics.models.setup import NAMES, TAKEN, VOCABULARY, check_names, flattened
 from asymptotics.models.sources import CELL_MODELS, BuiltIn, declared, require_names, share_out
 from asymptotics.models.together import distinct_models
 from asymptotics.storage.toml_files import read_toml
 from ionic.base.arrays import Floats, frozen
 from ionic.base.errors import InputError, as_count, as_positive, require_known
 from ionic.base.files import PathLike
+from ionic.cell.forms.forms import FORM_NAMES, PREFIX, Forms
 from ionic.cell.ode import DEFAULT_TOLERANCE
 from ionic.cell.parameters import SHAPES
 from ionic.core.schedule import Schedule
@@ -64,6 +66,9 @@ class SweepSpec:
         Ranges such as {"from": 1, "to": 2} by name, the "count" of samples over them, and a "seed".
     parameters
         The values that are held fixed.
+    forms
+        Your own phi_ci, phi_cd or T_close, and their constants, which an axis may vary. The default `models`
+        then leave out the paper's map.
     models
         Built-in names, paths of files, or models. A parameter's name reaches every model that has it, and
         MODEL.NAME reaches only that one.
@@ -94,6 +99,7 @@ class SweepSpec:
     axes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     sobol: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     parameters: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    forms: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     models: Sequence[ModelLike] = CELL_MODELS
     beats: int | None = None
     store: str | None = None
@@ -109,13 +115,29 @@ class SweepSpec:
     pulse: float | None = None
 
     def __post_init__(self) -> None:
-        for key in ("axes", "sobol", "parameters"):
+        for key in ("axes", "sobol", "parameters", "forms"):
             if not isinstance(table := getattr(self, key), Mapping):
                 raise InputError(
                     f"{key} must be a table of names and values: [{key}] in TOML, a dict in Python"
                 )
             object.__setattr__(self, key, flattened(table, (*RANGE_KEYS, "count")))
+        self._take_in_the_forms()
         self.plan()
+
+    def _take_in_the_forms(self) -> None:
+        """They join the `parameters`, but for the constants that are swept."""
+        values = {PREFIX + name: value for name, value in self.forms.items()} | dict(self.parameters)
+        forms, swept = Forms.among(values), (*self.axes, *self.sobol)
+        if Forms.among(dict.fromkeys(swept, "v")):
+            raise InputError(f"{', '.join(FORM_NAMES)} cannot be swept; give one a constant, and sweep that")
+        varied = {own_name(name, forms, TAKEN) for name in swept if name not in SOBOL_OPTIONS}
+        fixed = {name: value for name, value in spelt_out(values, forms, TAKEN).items() if name not in varied}
+        models = (
+            [own for own in CELL_MODELS if own != "paper"]
+            if forms and self.models is CELL_MODELS
+            else self.models
+        )
+        vars(self).update(parameters=fixed, forms={}, models=models)
 
     @classmethod
     def read(cls, path: PathLike) -> "SweepSpec":
@@ -234,7 +256,7 @@ def _check_names(spec: SweepSpec, method: Method) -> None:
         raise InputError(f"{model} names both a model and an axis; rename the model or its file")
     share_out(dict.fromkeys(name for name in names if name != "bcl"), method.sources)
     if any(isinstance(source, BuiltIn) for source in method.sources):
-        check_names(dict.fromkeys(name for name in names if name in NAMES))
+        check_names(dict.fromkeys(name for name in names if name in NAMES or name.startswith(PREFIX)))
 
 
 def _check_fixed(fixed: Mapping[str, Any], method: Method) -> None:
@@ -252,7 +274,9 @@ def _listed(models: Any) -> Sequence[ModelLike]:
 
 def _method(spec: SweepSpec) -> Method:
     tolerance = make_model("ode", None, spec.tolerance).as_dict()["tolerance"]
-    sources = find_sources(_listed(spec.models), tolerance, {key: getattr(spec, key) for key in FILE_OPTIONS})
+    options = {key: getattr(spec, key) for key in FILE_OPTIONS}
+    values = dict.fromkeys((*spec.axes, *spec.sobol)) | dict(spec.parameters)
+    sources = find_sources(_listed(spec.models), tolerance, options, values)
     names = [model.name for model in distinct_models([source.make({}) for source in sources])]
     reference = spec.reference or ("ode" if "ode" in names else None)
     require_known("reference", [reference] if reference else [], names)

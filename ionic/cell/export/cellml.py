@@ -15,6 +15,7 @@ _OPERATORS = {
     **{ast.Add: "plus", ast.Sub: "minus", ast.USub: "minus", ast.Mult: "times", ast.Div: "divide"},
     **{ast.Pow: "power", ast.And: "and", ast.Lt: "lt", ast.LtE: "leq", ast.Gt: "gt", ast.GtE: "geq"},
 }
+_FUNCTIONS = {"log": "ln", "sqrt": "root"}
 
 
 def write_cellml(variables: list[Variable], trains: list[Train], t_stim: float, duration: float) -> str:
@@ -82,7 +83,7 @@ def _mathml(node: ast.expr) -> Element:
         case ast.BoolOp(connective, operands):
             return _apply(_OPERATORS[type(connective)], *map(_mathml, operands))
         case ast.Call(ast.Name(function), [argument]):
-            return _apply(function, _mathml(argument))
+            return _apply(_FUNCTIONS.get(function, function), _mathml(argument))
         case ast.IfExp(condition, then, otherwise):
             return _piecewise([(_mathml(then), _mathml(condition))], _mathml(otherwise))
     raise NotImplementedError(ast.unparse(node))

@@ -6,8 +6,10 @@ import numpy as np
 
 from ionic.base.errors import InputError, as_count, require_known
 from ionic.cell.export.cellml import write_cellml
+from ionic.cell.export.forms import variables_with_forms
 from ionic.cell.export.mmt import write_mmt
 from ionic.cell.export.statement import Train, variables
+from ionic.cell.forms.cell import CellWithForms
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
 from ionic.core.schedule import Schedule
@@ -18,7 +20,7 @@ MAX_TRAINS = 10_000
 
 
 def export_cell(
-    cell: Cell,
+    cell: Cell | CellWithForms,
     schedule: Schedule,
     *,
     format: str,
@@ -29,8 +31,8 @@ def export_cell(
 
     Parameters
     ----------
-    cell : Cell
-        The parameters.
+    cell : Cell or CellWithForms
+        The parameters, and any forms of its own.
     schedule : Schedule
         The stimuli, in at most 10,000 runs of equal intervals.
     format : {"mmt", "cellml"}
@@ -53,7 +55,7 @@ def export_cell(
     '[[model]]'
     """
     require_known("format", [format], WRITERS)
-    start = checked_state(ODE(cell), state)
+    start = checked_state(ODE(cell.usual if isinstance(cell, CellWithForms) else cell), state)
     if not isinstance(schedule, Schedule):
         raise InputError("export_cell takes a Schedule, such as Schedule.periodic(1000, 10)")
     if (shortest := schedule.intervals.min()) < cell.t_stim:
@@ -63,7 +65,8 @@ def export_cell(
     trains = _trains(schedule)
     if endless:
         trains[-1] = trains[-1]._replace(stimuli=0)
-    return WRITERS[format](variables(cell, start), trains, cell.t_stim, schedule.duration)
+    stated = variables(cell, start) if isinstance(cell, Cell) else variables_with_forms(cell, start)
+    return WRITERS[format](stated, trains, cell.t_stim, schedule.duration)
 
 
 def _trains(schedule: Schedule) -> list[Train]:

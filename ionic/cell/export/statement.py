@@ -10,7 +10,8 @@ NAME = "ionic_restitution"
 COMPONENT = "cell"
 SOURCE = (
     "A three-variable heart cell with memory, after Schaeffer et al. (arXiv q-bio/0407016).\n"
-    "The forms of psi, T_close, I and the stimulus are those of ionic-restitution, which wrote this file.\n"
+    "The paper leaves the forms of the currents, T_close and the stimulus open. These are the ones\n"
+    "that were set in ionic-restitution, which wrote this file.\n"
     "A beat lasts while v is above v_crit, provided that v passes 0.5."
 )
 # In a formula, a number times one of these names is a number with that unit. Other numbers have none.

@@ -40,6 +40,8 @@ _LONG_STEP = 100.0
 _FIRST_STEP, _SHORTEST_STEP = 0.02, 1e-13
 _SAFETY, _LARGEST_RISE, _LARGEST_FALL = 0.85, 6.0, 0.15
 _PLAN_SLACK = 100.0  # of the squared error, in a step that is prescribed
+# A step of so many ms is taken again if a switch lies further than this share of it from both its ends.
+_SLOW_CROSSING, _NEAR_AN_END = 1.0, 0.004
 _PAST = 1e-11  # a switch counts as passed by this share of the voltage's size
 
 RUN = np.dtype(
@@ -149,7 +151,7 @@ def _next_step(job: Job, run: Records) -> float:
     if pacing.follows and 0 <= run.planned < job.plans.shape[1] and job.plans[pacing.plan, run.planned] > 0:
         return min(job.plans[pacing.plan, run.planned], left)
     dt = min(run.dt, max(run.t, _LONG_STEP))
-    return left if 1.1 * dt >= left else min(dt, left / 2)
+    return left if (1.0 if run.rejected else 1.1) * dt >= left else min(dt, left / 2)
 
 
 @inlined
@@ -161,7 +163,14 @@ def _judge(job: Job, space: Workspace, lane: int, run: Records) -> None:
         error += 1e3
     run.steps += 1
     change = _SAFETY * max(error, 1e-12) ** -0.1 if error < 1e30 else 0.0
-    if error <= (_PLAN_SLACK if pacing.follows and run.planned >= 0 else 1.0):
+    is_planned = pacing.follows and run.planned >= 0
+    aim = (
+        _share_to_a_switch(space, lane, run) if error <= 1 and dt > _SLOW_CROSSING and not is_planned else 1.0
+    )
+    if _NEAR_AN_END < aim < 1 - _NEAR_AN_END:
+        # Within a stiff step the voltage is less exact than at its end, and a slow crossing magnifies that.
+        run.dt, run.rejected = dt * aim * (1 + _NEAR_AN_END / 2), True
+    elif error <= (_PLAN_SLACK if is_planned else 1.0):
         if run.last_dt > 0:
             change *= min(dt / run.last_dt * (run.last_error / max(error, 1e-4)) ** 0.1, 1.0)
         run.dt = dt * max(min(change, 1.0 if run.rejected else _LARGEST_RISE), _LARGEST_FALL)
@@ -180,14 +189,27 @@ def _judge(job: Job, space: Workspace, lane: int, run: Records) -> None:
 
 
 @inlined
+def _voltage(space: Workspace, lane: int) -> Dense:
+    m, state = space.memory, row_of(space.layout, STATE)
+    return Dense(m[state, lane], m[CURVE, lane], m[CURVE + 1, lane], m[CURVE + 2, lane], m[CURVE + 3, lane])
+
+
+@inlined
+def _share_to_a_switch(space: Workspace, lane: int, run: Records) -> float:
+    """The share of the step that comes before the voltage passes a switch."""
+    end = space.memory[row_of(space.layout, END), lane]
+    last = min(max(end, run.below), run.above)
+    return 1.0 if last == end else beats.passage(_voltage(space, lane), 1.0, end, last)
+
+
+@inlined
 def _accept(job: Job, space: Workspace, lane: int, run: Records, dt: float) -> None:
     """Keep the step up to the first switch that the voltage passes."""
     layout, m = space.layout, space.memory
     state, end = row_of(layout, STATE), row_of(layout, END)
-    v = Dense(m[state, lane], m[CURVE, lane], m[CURVE + 1, lane], m[CURVE + 2, lane], m[CURVE + 3, lane])
-    last, kept = min(max(m[end, lane], run.below), run.above), 1.0
+    v, kept = _voltage(space, lane), _share_to_a_switch(space, lane, run)
+    last = min(max(m[end, lane], run.below), run.above)
     if last != m[end, lane]:
-        kept = beats.passage(v, 1.0, m[end, lane], last)
         last += math.copysign(_PAST * max(job.sizes[0], abs(last)), m[end, lane] - last)
         run.last_dt = 0.0
         _take_side(space, lane, run, last)

@@ -41,8 +41,8 @@ _BUNDLE = 16
 
 
 # What a state may be off by grows with its rate (in ms), since that only shifts time, and with how fast an
-# error in it decays (in ms, and up to a cap), since then it has little time to act.
-_OF_RATE, _OF_DECAY, _DECAY_CAP = 1.0, 3.0, 30.0
+# error in it decays (in ms), since then it has little time to act. Each has a cap, in units of its size.
+_OF_RATE, _RATE_CAP, _OF_DECAY, _DECAY_CAP = 1.0, 100.0, 3.0, 30.0
 
 
 def generate(system: System, free: Sequence[str], width: int) -> tuple[Layout, bytes]:
@@ -93,7 +93,8 @@ def _write_stages(writer: "_Writer", at_start: list[Node], at_point: list[Node])
     ):
         least = least.at_most(entries[i, i])
         decay = (-_OF_DECAY * jacobian[i].get(i, per_dt * 0)).at_least(0).at_most(_DECAY_CAP)
-        allowed.append(abs(state).at_least(usual) * (1 + decay) + _OF_RATE * abs(rate))
+        scale = abs(state).at_least(usual)
+        allowed.append(scale * (1 + decay) + (_OF_RATE * abs(rate)).at_most(_RATE_CAP * scale))
     outputs = {row: x for x, row in rows.items()} | {PER_DT: per_dt, LEAST_PIVOT: least}
     outputs |= writer.into(ALLOWED, allowed) | writer.into(SLOPE, solved(entries, order, at_start))
     writer.straight("start", outputs)

@@ -9,8 +9,9 @@ import myokit.formats
 import numpy as np
 import pytest
 
-from asymptotics import default_cell
+from asymptotics import Setup, default_cell
 from ionic import MITCHELL_SCHAEFFER, ODE, InputError, Schedule, export_cell
+from tests.own_forms import FORMS, cell_of
 
 FORMATS = ("mmt", "cellml")
 PERIODIC = Schedule.periodic(1000, 3)
@@ -18,11 +19,16 @@ PERIODIC = Schedule.periodic(1000, 3)
 UNEVEN = Schedule([1000, 300, 800.3, 800.3, 800.3, 701.7, 1200])
 TENT = default_cell().replace(shape="tent", v_sldn=0.8, v_stim=0.4, epsilon=0.3, pump_power=2, tau_pump=3000)
 EMPTYING = default_cell().scaled(0.1).replace(pump_power=0.5, tau_pump=1000)
+MIXED = Setup(
+    {"forms": {"phi_ci": FORMS["corner"]["phi_ci"] + " + 0.1*v**s*(1 - v)**1.5", "k": 0.375, "s": 3}}
+).cell()
 CASES = {
     "default": (default_cell(), UNEVEN, None),
     "tent": (TENT, UNEVEN, (1e-7, 0.7, 0.8)),
     "no memory": (MITCHELL_SCHAEFFER, Schedule.periodic(400, 4), None),
     "stiff, and the pump empties it": (EMPTYING, PERIODIC, None),
+    "own forms": (cell_of("leak at rest"), PERIODIC, None),
+    "some own forms, with kinks and constants": (MIXED, Schedule([2000, 2000]), None),
 }
 
 
@@ -86,7 +92,10 @@ def test_units_check_and_no_digit_is_lost(tmp_path, case, file_format):
     assert not model.warnings()
     assert model.time_unit() == myokit.units.ms
     assert model.initial_values(as_floats=True) == list(state or ODE.rest)
-    numbers = {name: x for name, x in cell.as_dict().items() if name != "shape" and math.isfinite(x)}
+    numbers = {name: x for name, x in cell.as_dict().items() if not isinstance(x, str) and math.isfinite(x)}
+    if hasattr(cell, "forms"):
+        idle = {"beta", "kappa", "v_sldn", "tau_fclose", "tau_sclose"} - cell.forms.inputs.keys()
+        numbers = {name.replace(".", "_"): x for name, x in numbers.items() if name not in idle}
     assert {name: model.value(f"cell.{name}") for name in numbers} == numbers
 
 

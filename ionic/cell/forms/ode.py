@@ -1,0 +1,92 @@
+"""The ODEs of a cell with its own forms, on the general solver."""
+
+import functools
+import math
+from typing import Self
+
+import numpy as np
+
+from ionic.base.arrays import Floats, Records
+from ionic.cell.forms.cell import ModelWithForms
+from ionic.cell.forms.forms import Forms, comparisons
+from ionic.cell.forms.survey import KINKS_EACH, surveys
+from ionic.cell.ode import ODE
+from ionic.cell.parameters import CHARGE_END, CHARGE_START
+from ionic.core.batch import Batch
+from ionic.equations.solved import SolvedModel
+from ionic.equations.solver.beats import DEFINITION
+from ionic.equations.solver.running import Problem, pacing_of
+from ionic.equations.symbolic.graph import Node, substituted
+from ionic.equations.system import PACE, System
+
+_OWN = ("tau_in", "tau_out", "tau_open", "tau_pump", "epsilon", "v_crit", "pump_power")
+_SIZES = np.array([0.1, 1e-4, 0.1])
+# The solver's relative tolerance for each ms of error that an APD may have. A looser one than the last could
+# step over a narrow hump of the forms.
+_PER_MS, _CLOSEST, _LOOSEST = 1e-3, 1e-12, 4e-6
+_ORBIT_TOLERANCE = 1e-6
+
+
+class ODEWithForms(ModelWithForms, SolvedModel, ODE, stands_for=ODE):
+    """What `ODE(cell)` is for a cell with its own forms."""
+
+    tolerance_range = (1e-6, 0.1)
+
+    def problem(self, records: Records) -> Problem:
+        forms = self.cell.forms
+        system, free = _system(forms)
+        found, which = surveys(forms, records)
+        kinks = np.array([own.kinks.ravel() for own in found])[which]
+        columns = [records[name] for name in (*_OWN, *forms.inputs.values())]
+        constants = dict(zip(free, [*columns, *kinks.T], strict=True))
+        beats = np.zeros(len(records), DEFINITION)
+        beats["threshold"] = beats["recovered"] = records["v_crit"]
+        beats["excited"] = CHARGE_END
+        pacing = pacing_of(len(records), records["t_stim"], records["v_stim"] / records["t_stim"])
+        tolerance = min(max(_PER_MS * self.tolerance, _CLOSEST), _LOOSEST)
+        return Problem(system, free, constants, pacing, beats, _SIZES, tolerance)
+
+    def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
+        if len(records):
+            super().run(records, intervals, batch)
+        # The exact solution keeps to these bounds, and a recorded state must be fit to start from.
+        np.clip(batch.states, 0.0, (math.inf, 1.0, math.inf), out=batch.states)
+
+    def precise(self) -> Self:
+        return self.solved_to(min(self.tolerance, _ORBIT_TOLERANCE))
+
+
+@functools.lru_cache(64)
+def _system(forms: Forms) -> tuple[System, tuple[str, ...]]:
+    """The system, and its free constants: the cell's own, the forms' inputs, and their kinks."""
+    nodes = forms.nodes(guarded=True)
+    graph = nodes[0].graph
+    v, h, c = map(graph.input, "vhc")
+    # A space keeps every name here apart from the others, and from the solver's own.
+    inputs = {graph.input(name): graph.input(f"form {name}") for name in forms.inputs}
+    kinks = {
+        node: [graph.input(f"kink {n} {place}") for place in range(1 + KINKS_EACH)]
+        for n, node in enumerate(comparisons(nodes))
+    }
+    switches = {node: _as_switches(v, *own) for node, own in kinks.items()}
+    phi_ci, phi_cd, t_close = substituted(nodes, inputs | switches)
+    own = [graph.input(f"cell {name}") for name in _OWN]
+    tau_in, tau_out, tau_open, tau_pump, epsilon, v_crit, power = own
+
+    dv = h * (phi_ci + (-c).exp() * phi_cd) / tau_in - v / tau_out + graph.input(PACE)
+    dh = (v < v_crit).where((1 - h) / tau_open, -h / t_close)
+    window = (v > CHARGE_START) * (v < CHARGE_END)
+    charging = window.where(dv.at_least(0) * epsilon / (CHARGE_END - CHARGE_START), 0.0)
+    pumping = graph.apply("equal", power, 1.0).where(c, (c > 0).where(c**power, 0.0))
+    free = [*own, *inputs.values(), *(level for levels in kinks.values() for level in levels)]
+    system = System.of(("v", "h", "c"), (dv, dh, charging - pumping / tau_pump), millivolt=0.01)
+    return system, tuple(node.data[0] for node in free)
+
+
+def _as_switches(v: Node, at_rest: Node, *levels: Node) -> Node:
+    """A comparison in terms of the levels at which it changes, where the solver ends a step exactly."""
+    sides = at_rest, 1 - at_rest
+    holds = sides[len(levels) % 2]
+    for passed, level in reversed(list(enumerate(levels))):
+        holds = (v < level).where(sides[passed % 2], holds)
+    return holds
