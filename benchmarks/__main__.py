@@ -14,6 +14,7 @@ NAMES = (
     "solvers",
     "assembly",
     "accuracy",
+    "fidelity",
     "orbits",
     "models",
     "startup",

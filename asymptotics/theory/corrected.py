@@ -1,29 +1,48 @@
-"""The corrected map: the limit, with every term of order tau_out. docs/derivation.md derives them."""
+"""The corrected map as a model. docs/derivation.md derives it, and stimulus.py puts its terms together."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from asymptotics.theory.conversion import h_min, h_sldn, h_star
-from asymptotics.theory.fold import delay
-from asymptotics.theory.layer import fall_time
-from asymptotics.theory.limit import LimitMap, fast_phase, plateau, plateau_v, wait_for_stimulus
-from asymptotics.theory.upstroke import Rise, rise
-from ionic.base.arrays import Floats, Records
-from ionic.cell.parameters import CHARGE_END
-from ionic.core.batch import Batch
-from ionic.core.pump import pumped
-from ionic.models.iteration import SKIPPED, iterate
-from ionic.numerics.compiling import inlined, kernel
+import numpy as np
+
+from asymptotics.theory.limit import LimitMap
+from asymptotics.theory.stimulus import CROWDED, DOUBTS, EDGE, ERROR, FAST_PUMP, SLOW_V, TWICE, step
+from ionic.base.arrays import Floats, Records, frozen
+from ionic.base.errors import InputError
+from ionic.core.assessment import Assessment
+from ionic.core.batch import Batch, empty_batch
+from ionic.core.beats import BeatTable
+from ionic.models.iteration import iterate
+from ionic.numerics.compiling import kernel
+
+_FAILURES = {
+    TWICE: "it assumes that v dies out before the gate reopens, but this cell fires twice on one stimulus; "
+    "lower v_crit or lengthen tau_open",
+    CROWDED: "it assumes at most one stimulus in the tail of a beat, but there are more",
+    EDGE: "it assumes that v leaves its threshold briskly, but v lingers there, at the edge of capture",
+    SLOW_V: "it assumes that tau_out is far shorter than the times in which the gate closes, but it is not",
+    FAST_PUMP: "it assumes that the pump is far slower than the gate, but it is not",
+}
 
 
 @dataclass(frozen=True)
 class CorrectedMap(LimitMap):
-    """The limit map, carried one order further in tau_out. Its state is that of LimitMap.
+    """The limit map with its corrections for a finite tau_out. Each beat has an `error_estimate`.
+
+    Its state is that of `LimitMap`, with one addition. If a stimulus comes so soon after a beat that v has
+    not died out, then `wait` is negative, and its size is that v.
 
     Parameters
     ----------
     cell
         The cell that it stands in for.
+
+    Examples
+    --------
+    >>> from asymptotics import CorrectedMap, default_cell
+    >>> orbit = CorrectedMap(default_cell()).orbit(1000)
+    >>> round(orbit.apd, 1), orbit.error_estimate < 0.1
+    (629.9, True)
     """
 
     name = "corrected"
@@ -32,64 +51,45 @@ class CorrectedMap(LimitMap):
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run(records, intervals, batch)
 
+    def assess(self, states: Floats, intervals: Floats) -> Assessment:
+        batch = empty_batch(len(states), 1, DOUBTS + 1)
+        batch.states[:, 0] = np.pad(states, ((0, 0), (0, 2)))
+        self.run(self.records().repeat(len(states)), frozen(np.array(intervals, float)[:, None]), batch)
+        return _assessment(batch.states[:, 1])
 
-@inlined
-def lag(cell: Records, h: float) -> float:
-    """The ms that a beat gains because v is not on the nullcline while the gate closes fast from `h`."""
-    if h <= h_sldn(cell):
-        return 0.0
-    top = plateau_v(cell, h, 0.0)
-    jump = h / (h - h_star(cell)) * math.log(top / cell.v_sldn)
-    return cell.tau_out * (jump - fall_time(cell, h_star(cell), 0.0, top, cell.v_sldn))
+    def run_and_assess(self, intervals: Floats, batch: Batch) -> Assessment:
+        wide = np.empty((1, batch.states.shape[1], DOUBTS + 1))
+        wide[0, 0] = (*batch.states[0, 0], 0, 0)
+        self.run(self.records(), intervals, batch._replace(states=wide))
+        for index in range(ERROR):  # faster than one copy of short rows
+            batch.states[0, :, index] = wide[0, :, index]
+        return _assessment(wide[0, 1:])
 
+    def state_like(self, values: Mapping[str, float]) -> tuple[float, ...]:
+        if tuple(values) != self.start_names:
+            return super().state_like(values)
+        if not 0 <= values["v"] <= self.cell.v_crit:
+            raise InputError(
+                f"the {self.name} map starts between beats, so the state's v must be from 0 to v_crit = "
+                f"{self.cell.v_crit:g}, not {values['v']:g}"
+            )
+        return (0.0 - values["v"], *super().state_like({**values, "v": 0.0})[1:])
 
-@inlined
-def _cut(cell: Records, h: float, c: float, time: float) -> float:
-    """The ms that a plateau from (h, c) loses because the next stimulus meets it after `time`."""
-    fast = min(fast_phase(cell, h), time)
-    h = h_star(cell) + (h - h_star(cell)) * math.exp(-fast / cell.tau_fclose)
-    h, c = h * math.exp((fast - time) / cell.tau_sclose), pumped(cell, c, time)
-    closing = rise(cell, plateau_v(cell, h, c), h, c).closing
-    return closing * (cell.tau_fclose * h / (h - h_star(cell)) if h > h_sldn(cell) else cell.tau_sclose)
-
-
-@inlined
-def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
-    wait, h, c = state[0], state[1], state[2]
-    if wait > 0:
-        wait_for_stimulus(cell, wait, h, c, interval, next_state)
-        return SKIPPED
-    up = rise(cell, 0.0, h, c)
-    charged = min(up.charge_time, interval)
-    c = pumped(cell, c, charged) + up.charge
-    end = 0.0
-    if up.v >= cell.v_crit:  # even a stimulus that fails stops the gate from opening for a while
-        end, h = _repolarise(cell, up, pumped(cell, c, up.summit - charged), interval)
-    wait_for_stimulus(cell, end - charged, h, c, interval - charged, next_state)
-    return (up.onset, end - up.onset) if up.v >= CHARGE_END else SKIPPED
+    def states_along(self, beats: BeatTable, elapsed: Floats) -> Floats | None:
+        states = super().states_along(beats, elapsed)
+        if states is not None and tuple(beats.states) == self.start_names:
+            states[:, 0] -= np.where(states[:, 0] > 0, 0.0, beats.states["v"])
+        return states
 
 
-@inlined
-def _repolarise(cell: Records, up: Rise, c: float, interval: float) -> tuple[float, float]:
-    """When v is back at v_crit, in ms from the stimulus, and the gate then. `c` is that at the summit."""
-    # `closing` is negative if tau_fclose > tau_sclose. A cap on h itself would put a kink at h = 1, in the
-    # way of Newton's method for an orbit.
-    h = up.h * math.exp(min((up.onset - up.summit) / cell.tau_sclose - up.closing, 1.0))
-    start, ending = up.summit, math.inf
-    if up.v >= CHARGE_END and h > h_min(cell, c):
-        fast = max(fast_phase(cell, h) + lag(cell, h), 0.0)
-        length, c_end = plateau(cell, h, c, fast)
-        struck = interval - start
-        if 0 < struck < length:
-            length, c_end = plateau(cell, h, c, fast - min(_cut(cell, h, c, struck), length - struck))
-        start += length
-        h, c = h_min(cell, c_end), c_end
-    else:  # no plateau: v falls straight back
-        ending = up.time - start + cell.tau_out * fall_time(cell, h, c, up.v, cell.v_crit)
-    ending = min(ending, delay(cell, c))
-    return start + ending, min(h * math.exp(-ending / cell.tau_sclose), 1.0)
+def _assessment(states: Floats) -> Assessment:
+    """From the wide states that follow the stimuli."""
+    if not states[:, DOUBTS].any():
+        return Assessment(states[:, ERROR], {})
+    doubts = np.nan_to_num(states[:, DOUBTS]).astype(int)
+    return Assessment(states[:, ERROR], {text: doubts & bit > 0 for bit, text in _FAILURES.items()})
 
 
 @kernel
 def _run(records: Records, intervals: Floats, batch: Batch) -> None:
-    iterate(_step, records, intervals, batch)
+    iterate(step, records, intervals, batch)

@@ -26,7 +26,7 @@ class LimitMap(CellModel):
     """The map that the ODEs tend to as tau_in, tau_out and t_stim shrink together.
 
     Its state at a stimulus is `wait`, the ms until the beat in progress ends (0 if there is none), the gate
-    `h` once that wait is over, and `c` now.
+    `h` once that wait is over, and `c` now. A negative `wait`, which `CorrectedMap` may leave, counts as 0.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ class LimitMap(CellModel):
 
     name = "limit"
     label = "limit map"
-    states = (State("wait", 0.0, "ms", low=0), GATE, CONCENTRATION)
+    states = (State("wait", 0.0, "ms", low=-0.5), GATE, CONCENTRATION)
     start_names = ("v", "h", "c")
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
@@ -91,8 +91,11 @@ def plateau(cell: Records, h: float, c: float, fast: float) -> tuple[float, floa
         shortfall = longest + cell.tau_sclose * math.log(1 + g) - apd
         low, high = (apd, high) if shortfall > 0 else (low, apd)
         pumping = c_end if cell.pump_power == 1 else c_end**cell.pump_power
-        change = shortfall / (1 - cell.tau_sclose * g / (1 + g) * pumping / cell.tau_pump)
-        if abs(change) < 1e-7 * apd:  # convergence is quadratic, so the next change would be rounding
+        slope = 1 - cell.tau_sclose * g / (1 + g) * pumping / cell.tau_pump
+        change = shortfall / slope
+        # Convergence is quadratic, and this bounds the next change.
+        curved = (1 - slope) * change**2 * pumping / cell.tau_pump * (c_end + cell.pump_power) / 2
+        if curved < 1e-12 * apd * slope * c_end or abs(change) < 1e-7 * apd:
             return apd + change, max(c_end - change * pumping / cell.tau_pump, 0.0)
         apd = apd + change if low <= apd + change <= high else (low + high) / 2
         c_end = pumped(cell, c, apd)
@@ -121,7 +124,7 @@ def wait_for_stimulus(cell: Records, wait: float, h: float, c: float, interval: 
 
 @inlined
 def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
-    wait, h, c = state[0], state[1], state[2]
+    wait, h, c = max(state[0], 0.0), state[1], state[2]
     if wait > 0 or not h > capture_threshold(cell, c):
         wait_for_stimulus(cell, wait, h, c, interval, next_state)
         return SKIPPED

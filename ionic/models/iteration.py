@@ -16,6 +16,12 @@ SKIPPED = (math.nan, math.nan)
 
 
 @inlined
+def prolonged(change: float) -> tuple[float, float]:
+    """What a step returns for a stimulus that starts no beat, if the beat in progress gains `change` ms."""
+    return math.nan, change
+
+
+@inlined
 def iterate(step: Step, records: Records, intervals: Floats, batch: Batch) -> None:
     """Fill `batch` by one `step` a stimulus for each record."""
     for member in range(len(records)):
@@ -27,6 +33,11 @@ def iterate(step: Step, records: Records, intervals: Floats, batch: Batch) -> No
         last_end = math.nan  # counted from the current stimulus
         for n in range(len(own_intervals)):
             latency, apd = step(parameters, own_intervals[n], states[n], states[n + 1])
+            if math.isnan(latency) and math.isfinite(apd):
+                if last_end > 0:
+                    batch.apd[member, last_beat] += apd
+                    last_end += apd
+                apd = math.nan
             batch.latency[member, n] = latency
             batch.apd[member, n] = apd
             batch.di[member, n] = latency - last_end

@@ -88,7 +88,7 @@ def _passage(cell: Cell, bcl: float) -> dict[str, Floats | float]:
     c = pumped(record, start[2] + cell.epsilon, end)
     # Only the end of the beat is sampled: pace up to there, and go on without a stimulus.
     skipped = max(
-        end - 2 * delay(record, c) - _BEFORE_THE_FOLD * _scales(cell, record, c)[1], 2 * cell.t_stim
+        end - 2 * delay(record, c)[0] - _BEFORE_THE_FOLD * _scales(cell, record, c)[1], 2 * cell.t_stim
     )
     state = ode.pace(Schedule([skipped]), start).final_state
     span = end - skipped + 2 * cell.tau_out

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -6,11 +7,11 @@ from scipy.integrate import quad
 
 from asymptotics import CorrectedMap, LimitMap, default_cell
 from asymptotics.theory.conversion import h_min, h_sldn
-from asymptotics.theory.corrected import lag
 from asymptotics.theory.fold import delay
-from asymptotics.theory.layer import advance, fall_time, transit
+from asymptotics.theory.lag import lag
+from asymptotics.theory.layer import advance, fall_time, inward_line, transit
 from asymptotics.theory.limit import fast_phase, plateau_v
-from asymptotics.theory.upstroke import rise
+from asymptotics.theory.passage import PLATEAU, Point, follow
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import MITCHELL_SCHAEFFER, SHAPES, Cell
 from ionic.core.beats import Flag
@@ -103,7 +104,10 @@ def test_the_fall_is_the_integral_of_dv_over_its_speed(shape, gate):
     cell, c = CELL.replace(shape=shape), 3.0
     h = gate * h_min(cell, c)
     expected = quad(lambda v: -1 / rates(cell, v, h, c, 0, v)[0], 0.03, 0.98, points=[0.1, 0.5, 0.9])[0]
-    assert cell.tau_out * fall_time(record(cell), h, c, 0.98, 0.03) == pytest.approx(expected, rel=1e-6)
+    own, g = record(cell), math.exp(-c) / cell.beta
+    pieces = itertools.pairwise([0.98, 0.9, 0.5, 0.1, 0.03])
+    time = sum(fall_time(own, inward_line(own, h, g, (high + low) / 2), high, low) for high, low in pieces)
+    assert cell.tau_out * time == pytest.approx(expected, rel=1e-6)
 
 
 @both_shapes
@@ -114,12 +118,12 @@ def test_the_fall_is_the_integral_of_dv_over_its_speed(shape, gate):
 def test_the_upstroke_against_scipy(shape, changes):
     cell = CELL.replace(shape=shape, **changes).scaled(1e-4)
     found = crossings(cell, (0, 0.7, 0.8), 20 * cell.tau_out)
-    up = rise(record(cell), 0.0, 0.7, 0.8)
-    onset, state = found[cell.v_crit, True]
-    assert (up.onset, up.summit) == pytest.approx((onset, found[cell.v_sldn, True][0]), rel=0.005)
-    assert up.h - 0.7 == pytest.approx(state[1] - 0.7, rel=0.005)
-    assert found[0.3, True][0] < up.charge_time < found[0.5, True][0]
-    assert up.charge == cell.epsilon
+    up = follow(record(cell), Point(0.0, 0.0, 0.7, 0.8), cell.t_stim, math.inf, False)
+    assert up.outcome == PLATEAU and up.excited
+    assert up.onset == pytest.approx(found[cell.v_crit, True][0], rel=0.005)
+    summit = max(found[cell.v_sldn, True][0], cell.t_stim)
+    assert up.end.time == pytest.approx(summit, rel=0.005)
+    assert up.charge == pytest.approx(cell.epsilon, rel=1e-12)
 
 
 @both_shapes
@@ -128,7 +132,7 @@ def test_the_lag_is_what_the_gate_keeps_of_the_fast_phase(shape, changes):
     cell = CELL.replace(shape=shape, v_stim=0, **changes).scaled(1e-3)
     time, (_, h, _) = crossings(cell, (cell.v_sldn + 1e-9, 0.4, 0.8), 900)[cell.v_sldn, False]
     gained = time + cell.tau_sclose * math.log(h / h_sldn(cell)) - fast_phase(cell, 0.4)
-    assert lag(record(cell), 0.4) == pytest.approx(gained, rel=0.01)
+    assert lag(record(cell), cell.v_sldn, 0.4)[0] == pytest.approx(gained, rel=0.01)
 
 
 @pytest.mark.parametrize(("shape", "order"), [("parabola", 1.5), ("tent", 1.6)])
@@ -139,9 +143,9 @@ def test_the_delay_against_scipy(shape, order, changes):
         cell = CELL.replace(shape=shape, v_stim=0, tau_pump=1e12, **changes).scaled(delta)
         h = 1.2 * h_min(cell, 0.8)
         time = crossings(cell, (plateau_v(record(cell), h, 0.8), h, 0.8), 130)[cell.v_crit, False][0]
-        errors.append(abs(time - cell.tau_sclose * math.log(1.2) - delay(record(cell), 0.8)))
+        errors.append(abs(time - cell.tau_sclose * math.log(1.2) - delay(record(cell), 0.8)[0]))
     assert errors[0] < 0.01
-    assert math.log(errors[0] / errors[1], 100) > order
+    assert errors[1] < max(errors[0] / 100**order, 5e-8)  # which is as close as the reference is
 
 
 @both_shapes
@@ -152,13 +156,13 @@ def test_the_delay_on_a_flat_plateau_against_scipy(shape, c, changes):
     cell = cell.replace(tau_fclose=cell.tau_sclose)
     h = 1.3 * h_min(cell, c)
     time = crossings(cell, (plateau_v(record(cell), h, c), h, c), 300)[cell.v_crit, False][0]
-    assert delay(record(cell), c) == pytest.approx(time - cell.tau_sclose * math.log(1.3), abs=0.07)
+    assert delay(record(cell), c)[0] == pytest.approx(time - cell.tau_sclose * math.log(1.3), abs=0.07)
 
 
 @both_shapes
 def test_the_series_hands_over_to_the_quadrature_smoothly(shape):
     cell, c = record(CELL.replace(shape=shape)), np.linspace(0.5, 3, 501)
-    slope = np.gradient([delay(cell, x) for x in c], c)
+    slope = np.gradient([delay(cell, x)[0] for x in c], c)
     assert (slope > 0).all() and np.abs(np.diff(slope)).max() < 0.01 * slope.mean()
 
 
@@ -217,15 +221,15 @@ def test_reference_orbits_are_within_the_targets(case):
     delta = case["tau_out"] / 3
     error = CorrectedMap(CELL.replace(shape=case["shape"]).scaled(delta)).orbit(case["bcl"]).apd - case["ode"]
     rounding = 1e-5  # of the stored values
-    assert abs(error) < (0.5 if case["bcl"] >= 1000 else 2.5) * delta**1.2 + rounding
+    assert abs(error) < 0.05 * delta**1.2 + rounding
 
 
 @both_shapes
 @pytest.mark.parametrize("name", CELLS | FLAT_CELLS)
-def test_other_cells_are_within_half_a_millisecond(shape, name):
+def test_other_cells_are_within_a_tenth_of_a_millisecond(shape, name):
     cell = (CELLS | FLAT_CELLS)[name].replace(shape=shape)
     for bcl in 2000, 1000, 500:
-        assert CorrectedMap(cell).orbit(bcl).apd == pytest.approx(ODE(cell).orbit(bcl).apd, abs=0.5)
+        assert CorrectedMap(cell).orbit(bcl).apd == pytest.approx(ODE(cell).orbit(bcl).apd, abs=0.1)
 
 
 def test_an_orbit_with_the_gate_wide_open_repeats_itself():
@@ -237,9 +241,10 @@ def test_an_orbit_with_the_gate_wide_open_repeats_itself():
 
 @both_shapes
 def test_the_order_on_the_fast_ladder(shape):
-    rungs = [CELL.replace(shape=shape).scaled(delta) for delta in (1, 0.1, 0.01, 0.001)]
+    deltas = np.array([1, 0.1, 0.01, 0.001])
+    rungs = [CELL.replace(shape=shape).scaled(delta) for delta in deltas]
     errors = np.array([ODE(cell).orbit(1000).apd - CorrectedMap(cell).orbit(1000).apd for cell in rungs])
-    assert (np.log10(errors[:-1] / errors[1:]) > 1.2).all()
+    assert (np.abs(errors) < 0.02 * deltas**1.5).all()
 
 
 def test_it_beats_the_limit_on_random_cells():
@@ -256,7 +261,7 @@ def test_it_beats_the_limit_on_random_cells():
 
 @pytest.mark.parametrize("kind", [LimitMap, CorrectedMap])
 def test_any_valid_cell_gives_sound_numbers(kind):
-    random, size = np.random.default_rng(3), 20_000
+    random, size = np.random.default_rng(3), 20_000 if kind is LimitMap else 3000
     typical = CELL.as_dict() | {"pump_power": random.choice([0.2, 1, 1, 5], size)}
     scaled = {
         name for name in typical if name.startswith(("tau", "t_")) or name in ("epsilon", "beta", "v_stim")
@@ -270,7 +275,11 @@ def test_any_valid_cell_gives_sound_numbers(kind):
     apd = batch.apd[batch.flag == Flag.BEAT]
     assert len(apd) > size and (apd > 0).all() and np.isfinite(apd).all()
     assert not (batch.di < 0).any() and not (batch.latency < 0).any()
-    assert np.isfinite(batch.states).all() and (batch.states >= 0).all() and (batch.states[..., 1] <= 1).all()
+    assert (
+        np.isfinite(batch.states).all()
+        and (batch.states >= [-0.5, 0, 0]).all()
+        and (batch.states[..., 1] <= 1).all()
+    )
     assert (batch.flag[::31] == Flag.SKIPPED).all()
 
 

@@ -9,11 +9,12 @@ import sympy as sp
 from scipy.integrate import quad, solve_ivp
 from scipy.special import ai_zeros, airy
 from sympy import exp, log
+from sympy.polys.ring_series import rs_mul, rs_series_inversion
 
 from asymptotics import LimitMap, cell_to_map, default_cell
 from asymptotics.theory.conversion import h_min, h_sldn, h_star
-from asymptotics.theory.corrected import lag
-from asymptotics.theory.fold import C1, C2, OMEGA, delay, fold
+from asymptotics.theory.fold import C1, C2, C3, C4, OMEGA, _thaw, delay, fold
+from asymptotics.theory.lag import lag
 from asymptotics.theory.limit import capture_threshold, fast_phase, plateau_v
 from ionic.cell.parameters import SHAPES
 from ionic.core.beats import Flag
@@ -126,11 +127,11 @@ def test_the_lag_is_the_integral_of_that_equations_forcing(shape):
 
     bump = 4 * v * (1 - v) if shape == "parabola" else 2 * (1 - v)
     along = (weight / v).subs({s: bump, s0: bump.subs(v, CELL.v_sldn)})
-    record = to_records(CELL.replace(shape=shape))[0]
+    record = to_records(CELL.replace(shape=shape).scaled(1e-9))[0]
     top, star = plateau_v(record, 0.7, 0), value(H_STAR)
     glide = quad(lambda x: value(along, v=x), CELL.v_sldn, top)[0]
     expected = CELL.tau_out * star * (math.log(top / CELL.v_sldn) / (0.7 - star) - glide)
-    assert lag(record, 0.7) == pytest.approx(expected, rel=1e-8)
+    assert lag(record, CELL.v_sldn, 0.7)[0] == pytest.approx(expected * 1e-9, rel=1e-8, abs=0)
 
 
 def test_rho_is_the_rate_at_which_h_over_h_min_sinks():
@@ -150,19 +151,71 @@ def test_the_fold_scales_to_a_riccati_equation_that_airys_function_solves():
 
 
 def test_the_constants_of_the_fold_come_from_its_reduced_problem():
-    """Y(X) order by order in mu, from the attracting branch to X = -infinity."""
-    X, *Y = sp.symbols("X Y0:3")
-    whole = Y[0] + mu * Y[1] + mu**2 * (Y[2] - X)  # the term -X belongs to the drop
-    slope = -1 / ((1 + mu * X) * (whole + X**2 - m * mu**2 * (whole**2 / 2 + whole * X**2)))
-    orders = [slope.diff(mu, n).subs(mu, 0) / math.factorial(n) for n in range(3)]
-    rates = sp.lambdify((X, Y, m), [orders[0], orders[1], sp.factor(orders[2] + 1)])
-    far = 1e11
-    for sharpness in (0, 1):
-        solution = solve_ivp(
-            rates, (6, -far), [-35.9, 0, 0], "DOP853", args=(sharpness,), rtol=1e-11, atol=1e-11
-        )
-        finite_parts = solution.y[:, -1] - [0, math.log(far), 0]
-        assert finite_parts == pytest.approx([OMEGA, C1, C2 + 0.3 * OMEGA**2 * sharpness], abs=3e-9)
+    """Y(Z) order by order in mu, from the attracting branch to Z = -X = infinity."""
+    ring, Z, q, sharp, small, *Y = sp.ring("Z q m mu Y0:5", sp.QQ)  # q is 1/(Z^2 + Y0)
+
+    def times(first, second):
+        return rs_mul(first, second, small, 5)
+
+    drop = sum(small ** (n + 1) * Z**n / n for n in (1, 2, 3))  # -mu ln(1 - mu Z) is taken out of Y
+    whole = sum(small**n * Y[n] for n in range(5)) + drop
+    y = times(whole, sharp * small**2)
+    W = times(whole, 1 + y / 2 + times(y, y) / 6)
+    inverse = q * rs_series_inversion(1 + q * (W - Y[0]), small, 5)
+    slope = times(
+        times(1 + sharp * small**2 * W, inverse) - small**2, sum((small * Z) ** n for n in range(5))
+    )
+    slope = slope.rem(q * Z**2 + q * Y[0] - 1)  # so that the large terms cancel exactly
+    orders = [slope.coeff_wrt(small, n).as_expr() for n in range(5)]
+    rates = sp.lambdify((*ring.symbols[:3], ring.symbols[4:]), orders, "math", cse=True)
+    far = 1e7
+    ln = math.log(far)
+    for own in 0, 1, 2:
+        Y = solve_ivp(
+            lambda z, y, own=own: rates(z, 1 / (z * z + y[0]), own, y.tolist()),
+            (-6, far),
+            [-35.9, 0, 0, 0, 0],
+            "DOP853",
+            rtol=1e-13,
+            atol=1e-11,
+        ).y[:, -1]
+        last = -(1 - own) * (OMEGA * far + C1 * ln + ln**2 / 2) - 5 / 6 * ln
+        finite_parts = Y - [-1 / far, ln, 0, -(1 - own) * OMEGA * ln, last]
+        expected = [OMEGA, C1, *(np.polyval(C[::-1], own) for C in (C2, C3, C4))]
+        assert finite_parts[:2] == pytest.approx(expected[:2], abs=3e-9)
+        assert finite_parts[2:4] == pytest.approx(expected[2:4], abs=5e-6)
+        assert finite_parts[4] == pytest.approx(expected[4], abs=5e-4)
+
+
+@pytest.mark.parametrize(("shape", "order"), [("parabola", 3.5), ("tent", 4.5)])
+@pytest.mark.parametrize("load", [0, 1.5])
+def test_the_series_leaves_out_only_the_order_that_it_says(shape, order, load):
+    """mu^4 and mu^6, with logarithms, against the reduced problem in which m drifts and rho does not."""
+    for small in 0.16, 0.06:
+        cell = CELL.replace(shape=shape, v_crit=0.12, tau_pump=1e5)
+        sharp, rho = fold(to_records(cell)[0], load)
+        cell = cell.scaled(small**3 * sharp**2 / (rho * cell.tau_out))
+        power = 2 if shape == "parabola" else 1
+        drift = -value(M.diff(c), c=load, s0=1 - 0.8**power) * load / (cell.tau_pump * rho)
+
+        def rate(depth, y, sharp=sharp, small=small, power=power, drift=drift):
+            inward = np.exp(-y) * (1 - (sharp + drift * y) * abs(depth) ** power)
+            return sharp**2 * small**3 / ((1 - depth) * (1 - inward))
+
+        top = 4 * small if power == 2 else 30 * small**3
+        y = [math.log(1 - sharp * top**power) + sharp * small**3 / (power * top ** (power - 1))]
+        for ends in (-top, 0), (0, 1 - 2 * cell.v_crit):
+            y = solve_ivp(rate, ends, y, "LSODA", rtol=1e-12, atol=1e-16).y[:, -1]
+        time, dropped, _ = delay(to_records(cell)[0], load)
+        assert abs(y[0] / rho - time) < dropped < cell.tau_out * (8 * small**order + drift * small)
+
+
+def test_the_thaw_is_the_first_correction_to_the_frozen_drop():
+    # The gate adds mu^3 L to w, and dT/dxi = (1 + m w)/((1 - xi)(xi^2 + w)).
+    L = log(xi / (1 - xi)) - 1 / xi
+    slope = (L * ((1 + m * a) / ((1 - xi) * (xi**2 + a))).diff(a).subs(a, 0)).subs(m, 0.7)
+    expected = quad(sp.lambdify(xi, slope), 0.4, 0.9)[0]
+    assert _thaw(0.7, 0.9) - _thaw(0.7, 0.4) == pytest.approx(expected, rel=1e-10)
 
 
 def test_C1_is_also_an_integral_of_airys_function():
@@ -205,8 +258,8 @@ def test_the_coded_delay_expands_to_the_printed_series(shape):
         series += 1 - math.log(2 * small)
     else:
         series += OMEGA / np.cbrt(small) - math.log(small) / 3 + C1 - 1 / depth
-        series += np.cbrt(small) * (C2 + 0.3 * OMEGA**2 * sharpness)
-    assert delay(record, 1.5) * sharpness / record.tau_out == pytest.approx(series, abs=1e-5)
+        series += np.cbrt(small) * (C2[0] + C2[1] * sharpness)
+    assert delay(record, 1.5)[0] * sharpness / record.tau_out == pytest.approx(series, abs=1e-5)
 
 
 def test_the_passage_over_a_flat_plateau_and_its_midpoint_rule():
@@ -217,7 +270,7 @@ def test_the_passage_over_a_flat_plateau_and_its_midpoint_rule():
 
     # With m = 0 the equation separates, and ln q + 1/q - 1 = eta ln(v_sldn/v).
     assert vanishes((log(q) + 1 / q - 1).diff(q) * q**2 / (q - 1) - 1)
-    y = delay(to_records(CELL.replace(kappa=1, beta=math.inf))[0], 0.0) / CELL.tau_sclose
+    y = delay(to_records(CELL.replace(kappa=1, beta=math.inf))[0], 0.0)[0] / CELL.tau_sclose
     fallen = CELL.tau_out / CELL.tau_sclose * math.log(CELL.v_sldn / CELL.v_crit)
     assert y + math.expm1(-y) == pytest.approx(fallen, rel=1e-4)
 

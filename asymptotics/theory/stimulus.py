@@ -1,0 +1,134 @@
+"""One step of the corrected map, from a stimulus to the next. docs/derivation.md, "The corrected map"."""
+
+import math
+from typing import NamedTuple
+
+from asymptotics.theory.conversion import h_min, h_sldn, h_star
+from asymptotics.theory.fold import delay, fold_width
+from asymptotics.theory.lag import lag
+from asymptotics.theory.limit import fast_phase, plateau, plateau_v, wait_for_stimulus
+from asymptotics.theory.passage import DOWN, DUE, LOST, PLATEAU, Point, follow, leftover
+from ionic.base.arrays import Floats, Records
+from ionic.core.pump import pumped
+from ionic.models.iteration import SKIPPED, prolonged
+from ionic.numerics.deferring import deferred
+
+# A state with room for them also gets the step's error estimate, and the sum of its doubts.
+ERROR, DOUBTS = 3, 4
+TWICE, CROWDED, EDGE, SLOW_V, FAST_PUMP = 1, 2, 4, 8, 16
+
+_NOTABLE = 1.0  # ms: a part of the error that is larger raises its doubt
+_MAX_PASSAGES = 12
+
+
+class Plateau(NamedTuple):
+    """A plateau that no further stimulus disturbs. Times are in ms, counted from the last stimulus."""
+
+    fold: float  # when h = h_min
+    c: float  # c then
+    delay: float  # how much later v is at v_crit
+    dropped: float  # the size of what the lag and the delay leave out
+    pace: float  # rho tau_sclose, which the pump lowers from 1
+
+
+@deferred
+def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
+    """A `Step` of ionic.models.iteration. Passages through the fast layer take turns with plateaus."""
+    wait, h, c = state[0], state[1], state[2]
+    resumed = wait > interval  # a beat goes on past the next stimulus, which it has yet to allow for
+    spent = wait > 0 and not resumed  # no beat can start any more
+    at, pulse_end = Point(0.0, max(0.0 - wait, 0.0), h, c), 0.0 if wait > 0 else cell.t_stim
+    if spent:
+        at = Point(wait, cell.v_crit, h, pumped(cell, c, wait))
+    due, c_due, onset, end, excited, hold = interval, 0.0, 0.0, math.nan, resumed, False
+    slip = dropped = 0.0
+    doubts, outcome = 0, PLATEAU
+    for turn in range(_MAX_PASSAGES):
+        backwards = resumed and turn == 0
+        if not backwards:
+            passage = follow(cell, at, pulse_end, due, hold)
+            if passage.excited and spent:
+                doubts |= TWICE
+                break
+            at, outcome, c_due = passage.end, passage.outcome, c_due + passage.charge
+            excited |= passage.excited
+            if not spent:
+                onset = onset if math.isnan(passage.onset) else passage.onset
+                slip += passage.slip + passage.gate_slip * _worth(cell, at.h) * excited
+        if outcome == PLATEAU:
+            found = _plateau(cell, at, wait if backwards else 0.0)
+            dropped += found.dropped / found.pace
+            if dropped > _NOTABLE:
+                doubts |= FAST_PUMP if found.pace < 0.8 else SLOW_V
+            if backwards and found.fold < found.delay:
+                doubts, dropped = doubts | CROWDED, dropped + found.delay / 2
+                break
+            if backwards or found.fold + found.delay > due:
+                at, hold = _approach(cell, at, found, due, backwards), True
+                continue
+            gate = h_min(cell, found.c) * math.exp(-found.delay / cell.tau_sclose)
+            at = Point(found.fold + found.delay, cell.v_crit, gate, pumped(cell, found.c, found.delay))
+            outcome = DOWN
+        if outcome == DUE and at.v > cell.v_crit:
+            due, pulse_end, hold, c_due = math.inf, interval + cell.t_stim, False, at.c
+            continue
+        if excited:
+            end, excited, spent = at.time, False, True
+        if outcome != DOWN or due > interval or resumed:
+            break
+
+    if due > interval:
+        next_state[0], next_state[1], next_state[2] = max(at.time - interval, 0.0), at.h, c_due
+    elif resumed:  # the stimulus could not be allowed for
+        end = math.nan
+        wait_for_stimulus(cell, wait, h, c, interval, next_state)
+    else:
+        wait_for_stimulus(cell, 0.0, at.h, at.c, interval - at.time, next_state)
+        next_state[0] = 0.0 - (0.0 if doubts & TWICE else leftover(cell, at, interval))
+    if len(next_state) > ERROR:
+        unbounded = doubts & TWICE or outcome == LOST
+        next_state[ERROR] = math.inf if unbounded else slip + dropped
+        next_state[DOUBTS] = doubts | EDGE * (slip > _NOTABLE) | SLOW_V * (outcome == LOST)
+    if math.isnan(end):
+        return SKIPPED
+    return prolonged(end - wait) if resumed else (onset, end - onset)
+
+
+@deferred
+def _plateau(cell: Records, at: Point, wait: float) -> Plateau:
+    """The plateau that starts `at` a point or, with a `wait`, the one whose beat ends then at that gate."""
+    lag_error = 0.0
+    if wait > 0:  # the gate tells how long before the end it passed h_min
+        below = math.log(h_min(cell, pumped(cell, at.c, wait)) / at.h)
+        length = max(wait - cell.tau_sclose * max(below, 0.0), 0.0)
+        c = pumped(cell, at.c, length)
+    else:
+        gained, lag_error = lag(cell, at.v, at.h)
+        length, c = plateau(cell, at.h, at.c, fast_phase(cell, at.h) + gained)
+    late, delay_error, pace = delay(cell, c)
+    return Plateau(wait - late if wait > 0 else at.time + length, c, late, lag_error + delay_error, pace)
+
+
+@deferred
+def _approach(cell: Records, at: Point, found: Plateau, due: float, backwards: bool) -> Point:
+    """A point on the plateau from which to follow v to the stimulus that is `due`: before the fold, too."""
+    slow = cell.tau_sclose * math.log(h_sldn(cell) / h_min(cell, found.c))
+    before = min(cell.tau_sclose * fold_width(cell, math.exp(-found.c) / cell.beta), slow)
+    before = max(before, found.fold - due + 2 * cell.tau_out)
+    if found.fold - before <= at.time and not backwards:
+        return at
+    before = min(before, found.fold - at.time)
+    h = h_sldn(cell) * math.exp(min(before - slow, 0.0) / cell.tau_sclose)
+    if before > slow:
+        above = (h - h_star(cell)) * math.exp(min((before - slow) / cell.tau_fclose, 50.0))
+        h = min(h_star(cell) + above, 1.0)
+        gained = lag(cell, plateau_v(cell, h, 0.0), h)[0] / cell.tau_fclose
+        h = h_star(cell) + above * math.exp(min(max(-gained, -1.0), 1.0))
+    h, c = min(max(h, 0.0), 1.0), pumped(cell, at.c, found.fold - before - at.time)
+    return Point(found.fold - before, plateau_v(cell, h, c), h, c)
+
+
+@deferred
+def _worth(cell: Records, h: float) -> float:
+    """The ms of plateau that a unit of ln h is worth."""
+    return cell.tau_fclose * h / (h - h_star(cell)) if h > h_sldn(cell) else cell.tau_sclose

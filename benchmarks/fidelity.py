@@ -1,0 +1,132 @@
+"""The corrected map against the ODE on random cells: its error, its estimate of that, and its cost."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from asymptotics import CorrectedMap, compare, default_cell
+from asymptotics.theory.conversion import FREE_CHOICES, cells_of
+from benchmarks.timing import cpu_seconds
+from ionic import ODE, Flag, Schedule, Status
+from ionic.base.arrays import Floats, Records
+from ionic.core.parameters import from_record, make_records
+from ionic.core.population import Population
+from ionic.periodic.orbits import find_orbits
+from mapping import TABLE_1, PaperMap
+
+CELLS, SEED = 2000, 1729
+S1, DIS = 1000.0, np.array([2.0, 5, 10, 20, 40, 80, 160, 320, 640])
+_LONG = 1e4  # ms: every beat has ended by then
+_TOLERANCE = 1e-6
+
+
+class Errors(NamedTuple):
+    """ODE - map in ms, as the map runs and one step ahead, and its estimate of the latter."""
+
+    free: Floats
+    one_step: Floats
+    estimate: Floats
+
+
+def random_cells(count: int, random: np.random.Generator) -> Records:
+    """Cells whose map is within a factor of 2 of Table 1 in each parameter, and for alpha in alpha - 1."""
+    drawn = 10 * count  # most such maps have no cell
+    maps = TABLE_1.as_dict() | {"alpha": TABLE_1.alpha - 1}
+    maps = {name: value * 2 ** random.uniform(-1, 1, drawn) for name, value in maps.items()}
+    maps |= {"alpha": 1 + maps["alpha"], "pump_power": 1.0}
+    choices = {"tau_out": random.uniform(1, 6, drawn), "v_sldn": random.uniform(0.8, 0.95, drawn)}
+    choices["shape"] = random.integers(0, 2, drawn)
+    cells, faults = cells_of(make_records(PaperMap, maps), FREE_CHOICES | choices)
+    return cells[faults == ""][:count]
+
+
+def steady_errors(cells: Records, bcl: Floats) -> Errors:
+    """Where the ODE has a stable 1:1 orbit. NaN stands for an orbit that the map does not find."""
+    ode = find_orbits(_population(ODE, cells), bcl)
+    cells, bcl, apd = cells[ode.stable], bcl[ode.stable], ode.apd[ode.stable]
+    ours = find_orbits(_population(CorrectedMap, cells), bcl)
+    return Errors(apd - ours.apd, *_one_step(cells, ode.state[ode.stable], apd))
+
+
+def premature_errors(cells: Records) -> tuple[Errors, float]:
+    """The S2 beats that both capture, and the share of S2 stimuli that only one does.
+
+    Each model starts on its own orbit, and both get the S2 stimulus at the same time after the last S1.
+    """
+    ode, ours = (find_orbits(_population(kind, cells), S1) for kind in (ODE, CorrectedMap))
+    rows = np.repeat(np.flatnonzero(ode.stable & ours.stable), len(DIS))
+    cells = cells[rows]
+    last = _population(ODE, cells).run([_LONG], ode.state[rows])
+    coupling = last.latency[:, 0] + last.apd[:, 0] + np.resize(DIS, len(rows))
+    intervals = np.column_stack([coupling, np.full(len(rows), _LONG)])
+    truth = _population(ODE, cells).run(intervals, ode.state[rows])
+    found = _population(CorrectedMap, cells).run(intervals, ours.state[rows])
+    differ = (truth.flag[:, 1] != found.flag[:, 1])[truth.status == Status.OK]
+    both = (truth.flag[:, 1] == Flag.BEAT) & (found.flag[:, 1] == Flag.BEAT)
+    apd = truth.apd[both, 1]
+    return Errors(
+        apd - found.apd[both, 1], *_one_step(cells[both], truth.states[both, 1], apd)
+    ), differ.mean()
+
+
+def irregular_errors(schedule: Schedule) -> Errors:
+    """The default cell's beats."""
+    cell = default_cell()
+    beats = compare(cell, schedule, maps=[CorrectedMap(cell)], tolerance=_TOLERANCE)["beats"]
+    beats = beats.select(np.isfinite(beats["ode"] - beats["corrected_one_step"]))
+    free, one_step = (beats["ode"] - beats[name] for name in ("corrected", "corrected_one_step"))
+    return Errors(free, one_step, beats["corrected_error_estimate"])
+
+
+def _population(kind: type[ODE | CorrectedMap], cells: Records) -> Population:
+    return Population(kind(default_cell()).solved_to(_TOLERANCE), cells)
+
+
+def _one_step(cells: Records, states: Floats, apd: Floats) -> tuple[Floats, Floats]:
+    """The map's error and its estimate, from the ODE's `states` between beats."""
+    states = states * [-1, 1, 1]
+    error = apd - _population(CorrectedMap, cells).run([_LONG], states).apd[:, 0]
+    estimates = [
+        CorrectedMap(from_record(type(default_cell()), cell)).assess(state[None], np.array([_LONG])).error[0]
+        for cell, state in zip(cells, states, strict=True)
+    ]
+    return error, np.array(estimates)
+
+
+def _saving(cell_changes: dict[str, float], schedule: Schedule) -> float:
+    cell = default_cell().replace(**cell_changes)
+    runs = (functools.partial(kind(cell).pace, schedule) for kind in (ODE, CorrectedMap))
+    ode, ours = (cpu_seconds(run, repeats=5) for run in runs)
+    return ode / ours
+
+
+def main() -> None:
+    random = np.random.default_rng(SEED)
+    cells = random_cells(CELLS, random)
+    steady = steady_errors(cells, np.exp(random.uniform(np.log(250), np.log(2000), len(cells))))
+    premature, differ = premature_errors(cells)
+    schedule = Schedule(random.uniform(500, 1200, 3000))
+    irregular = irregular_errors(schedule)
+
+    print(f"{len(cells)} cells, seed {SEED}")
+    print(f"Steady beats within 0.1 ms: {np.mean(np.abs(steady.free) < 0.1):.1%} of {len(steady.free)}")
+    print(f"S2 beats within 1 ms: {np.mean(np.abs(premature.free) < 1):.1%} of {len(premature.free)}")
+    print(f"S2 stimuli that only one of the two captures: {differ:.2%}")
+    free, one_step = (np.sqrt(np.nanmean(errors**2)) for errors in irregular[:2])
+    print(f"Default cell, random intervals: {one_step:.3f} ms RMS one step ahead, {free:.2f} running free")
+    print(f"\n{'one step ahead':16}{'median ms':>10}{'worst ms':>10}{'covered':>9}{'estimate/error':>16}")
+    for name, errors in ("steady", steady), ("S2", premature), ("random", irregular):
+        size = np.abs(errors.one_step)
+        covered, ratio = np.mean(size <= errors.estimate), np.nanmedian(errors.estimate / size)
+        print(f"{name:16}{np.nanmedian(size):10.4f}{np.nanmax(size):10.3f}{covered:9.1%}{ratio:16.1f}")
+
+    periodic = Schedule.periodic(1000, 3000)
+    print("\nThe ODE's processor time over the map's, for one cell at the default tolerance")
+    print(f"  default cell, BCL 1000: {_saving({}, periodic):.1f}")
+    print(f"  a flat plateau (beta = 10), BCL 1000: {_saving({'beta': 10}, periodic):.1f}")
+    print(f"  default cell, random intervals: {_saving({}, schedule):.1f}")
+
+
+if __name__ == "__main__":
+    main()
