@@ -7,7 +7,7 @@ import numpy as np
 
 from asymptotics import CorrectedMap, compare, default_cell
 from asymptotics.theory.conversion import FREE_CHOICES, cells_of
-from benchmarks.timing import cpu_seconds
+from benchmarks.timing import side_by_side
 from ionic import ODE, Flag, Schedule, Status
 from ionic.base.arrays import Floats, Records
 from ionic.core.parameters import from_record, make_records
@@ -96,8 +96,8 @@ def _one_step(cells: Records, states: Floats, apd: Floats) -> tuple[Floats, Floa
 
 def _saving(cell_changes: dict[str, float], schedule: Schedule) -> float:
     cell = default_cell().replace(**cell_changes)
-    runs = (functools.partial(kind(cell).pace, schedule) for kind in (ODE, CorrectedMap))
-    ode, ours = (cpu_seconds(run, repeats=5) for run in runs)
+    runs = {kind: functools.partial(kind(cell).pace, schedule) for kind in (ODE, CorrectedMap)}
+    ode, ours = side_by_side(runs).values()
     return ode / ours
 
 
@@ -122,7 +122,7 @@ def main() -> None:
         print(f"{name:16}{np.nanmedian(size):10.4f}{np.nanmax(size):10.3f}{covered:9.1%}{ratio:16.1f}")
 
     periodic = Schedule.periodic(1000, 3000)
-    print("\nThe ODE's processor time over the map's, for one cell at the default tolerance")
+    print("\nThe ODE's time over the map's, for one cell at the default tolerance")
     print(f"  default cell, BCL 1000: {_saving({}, periodic):.1f}")
     print(f"  a flat plateau (beta = 10), BCL 1000: {_saving({'beta': 10}, periodic):.1f}")
     print(f"  default cell, random intervals: {_saving({}, schedule):.1f}")

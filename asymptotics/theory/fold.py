@@ -94,7 +94,7 @@ def _fold(m: float, mu: float, ell: float, drift: float, xi: float) -> tuple[flo
     frozen = math.log(math.sqrt(xi**2 + w) / (1 - xi)) - math.atan(a / xi) / a
     time = theta + (1 + m * w) / (1 + w) * frozen + mu**3 * _thaw(m, xi)
     time -= drift * mu**2 * OMEGA * (time - 0.8 * OMEGA / mu)
-    return time, mu**4 * OMEGA**2 * (0.25 + abs(1 - m) * ell) + drift * mu**2
+    return time, mu**4 * OMEGA**2 * (0.25 + abs(1 - m) * ell) + drift * mu**2 * OMEGA
 
 
 @deferred

@@ -17,7 +17,7 @@ from ionic.numerics.deferring import deferred
 # _CUBIC sqrt(tau_out/tau_sclose) within two limits, so that the quadrature's error is of order 3/2.
 _CUBIC, _TIGHTEST, _LOOSEST = 0.11, 1e-5, 8e-3
 # The gate changes at the relative rate r. While r time^2 is below this, it stays at its first value.
-_STILL = 2e-4
+_STILL = 6e-4
 # Otherwise it takes its value at mid-time, and these bound r time^4 and r time.
 _GATE_TOLERANCE, _GATE_STEP = 4e-3, 0.03
 _WINDOW = CHARGE_END - CHARGE_START
