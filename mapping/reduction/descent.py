@@ -109,28 +109,31 @@ class _Unknowns:
         self._form, self._beats, self._shortest = form, training.beats, training.bcl[0]
         self._used = np.arange(form.apd.shape[1]) < form.terms[:, COUNT, None]
         self._linear, apd = int(self._used.sum()), training.beats.apd[training.beats.fitted]
-        usual, spread = np.zeros((2, len(form.tau), 2 + len(form.latency)))
+        self._charge = 2 + form.spill.shape[1]  # where that starts among the unknowns of a memory
+        self._width = self._charge + len(form.latency)
+        usual, spread = np.zeros((2, len(form.tau), self._width))
         spread[:], spread[:, 0] = _PRIOR_OF_CHARGE, _PRIOR_OF_TAU
         usual[:, 0], usual[:, 1] = np.log(10 * self._shortest), 0.5
         self.usual = np.r_[apd.mean(), np.zeros(self._linear - 1), usual.ravel()]
         self.spread = np.r_[np.full(self._linear, max(apd.std(), 1.0)), spread.ravel()]
 
     def of(self, form: Form) -> Floats:
-        memories = np.column_stack([np.log(form.tau), np.sqrt(form.rest), form.charge])
-        memories[:, 2] -= balanced_charge(form.tau, self._shortest)
+        memories = np.column_stack([np.log(form.tau), np.sqrt(form.rest), form.spill[1:], form.charge])
+        memories[:, self._charge] -= balanced_charge(form.tau, self._shortest)
         return np.r_[form.apd[self._used], memories.ravel()]
 
     def form(self, x: Floats) -> Form:
-        apd, memories = np.zeros(self._used.shape), x[self._linear :].reshape(-1, 2 + len(self._form.latency))
+        apd, memories = np.zeros(self._used.shape), x[self._linear :].reshape(-1, self._width)
         apd[self._used] = x[: self._linear]
         tau = np.exp(memories[:, 0]).clip(_FASTEST * self._shortest, _SLOWEST * self._shortest)
-        charge = memories[:, 2:].copy()
+        charge = memories[:, self._charge :].copy()
         charge[:, 0] += balanced_charge(tau, self._shortest)
-        return self._form._replace(apd=apd, tau=tau, rest=memories[:, 1] ** 2, charge=charge)
+        spill = np.vstack([self._form.spill[:1], memories[:, 2 : self._charge]])
+        return self._form._replace(apd=apd, tau=tau, rest=memories[:, 1] ** 2, charge=charge, spill=spill)
 
     def differentiate(self, x: Floats, jacobian: Floats) -> None:
         follow(form := self.form(x), self._beats, jacobian)
         for k, decay in enumerate(self._shortest / form.tau):
-            column = self._linear + k * (2 + len(form.latency))
-            jacobian[:, column] += decay / np.expm1(-decay) * jacobian[:, column + 2]
+            column = self._linear + k * self._width
+            jacobian[:, column] += decay / np.expm1(-decay) * jacobian[:, column + self._charge]
             jacobian[:, column + 1] *= 2 * x[column + 1]

@@ -25,6 +25,7 @@ from mapping.reduction.formulas import (
     level,
     position,
     series,
+    spill,
     work_for,
 )
 
@@ -61,7 +62,7 @@ class _Slopes(NamedTuple):
 def follow(form: Form, beats: Beats, jacobian: Floats | None = None) -> tuple[Floats, Floats]:
     """The APD and the memories at each row, and the `jacobian` of the APDs if one of zeros is given.
 
-    Its columns are the coefficients of the APD and then, for each memory, ln tau, its rest and its charge.
+    Its columns are the coefficients of the APD and then, for each memory, ln tau, its rest, spill and charge.
     """
     size, rows = len(form.tau), len(beats.apd)
     jacobian = np.empty((0, 0)) if jacobian is None else jacobian
@@ -97,14 +98,14 @@ def _follow(
                 slopes.state[1 + k, _column(form, unknowns, k) + 1] = 1
         for count in range(first - _SETTLING * (beats.elapsed[first] < math.inf), beats.starts[run + 1]):
             row, is_settling = max(count, first), count < first
-            fires = beats.fires[row]
+            fires, is_skipped = beats.fires[row], math.isnan(beats.apd[row])
             elapsed = beats.elapsed[row] - beats.feedback[row] * error
             for k in range(len(m)):
                 seen[row, k], work.levels[k] = m[k], level(m[k])
             expand(form, work, position(form.axis, elapsed))
             if unknowns:
                 _of_inputs(form, slopes, m, elapsed, beats.feedback[row])
-            if not (is_settling or math.isnan(beats.apd[row])):
+            if not (is_settling or is_skipped):
                 apd[row] = duration(form, work)
                 if unknowns and beats.fitted[row]:
                     _of_duration(form, work, slopes, jacobian[row])
@@ -116,18 +117,21 @@ def _follow(
                 decay = beats.interval[row] / form.tau[k]
                 kept = math.exp(-decay)
                 added = kept * charge(form, work, k) if fires else 0.0
-                by_tau = (kept * m[k] + added) * decay
+                spilt = kept * spill(form, k, beats.elapsed[row]) if is_skipped else 0.0
+                by_tau = (kept * m[k] + added + spilt) * decay
                 if is_settling:
                     added = added / -math.expm1(-decay) / 2
                     kept, by_tau = 0.5, added * decay / -math.expm1(-decay)
-                m[k] = kept * m[k] + added
+                m[k] = kept * m[k] + added + spilt
                 if unknowns:
                     _of_memory(form, work, slopes, k, kept, added, by_tau)
+                    if is_skipped:
+                        _of_spill(form, slopes.state[1 + k], k, kept, spilt, beats.elapsed[row])
 
 
 @inlined
 def _column(form: Form, unknowns: int, k: int) -> int:
-    return unknowns - (len(form.tau) - k) * (2 + len(form.latency))
+    return unknowns - (len(form.tau) - k) * (2 + form.spill.shape[1] + len(form.latency))
 
 
 @inlined
@@ -190,4 +194,16 @@ def _of_memory(
     column = _column(form, len(own), k)
     own[column] += by_tau
     for n in range(len(weights)):
-        own[column + 2 + n] += added * work.features[n]
+        own[column + 2 + form.spill.shape[1] + n] += added * work.features[n]
+
+
+@inlined
+def _of_spill(form: Form, own: Floats, k: int, kept: float, spilt: float, elapsed: float) -> None:
+    knots, column = form.spill[0], _column(form, len(own), k) + 2
+    own[column + len(knots)] += spilt
+    n = 0
+    while n < len(knots) - 1 and elapsed >= knots[n + 1]:
+        n += 1
+    share = max(elapsed - knots[n], 0.0) / (knots[n + 1] - knots[n]) if n < len(knots) - 1 else 0.0
+    own[column + n] += kept * math.exp(form.charge[k, 0]) * (1 - share)
+    own[column + n + 1] += kept * math.exp(form.charge[k, 0]) * share

@@ -38,6 +38,8 @@ class Form(NamedTuple):
     # (3, any): rising times from the end of a beat to a stimulus inside it, and what that adds to the APD,
     # as a constant and as a share.
     struck: Floats
+    # (1 + K, any): rising rests, and the charges of a stimulus that is skipped there, over exp(charge[:, 0]).
+    spill: Floats
 
 
 class Work(NamedTuple):
@@ -112,7 +114,7 @@ def charge(form: Form, work: Work, k: int) -> float:
 
 
 @inlined
-def _looked_up(table: Floats, row: int, x: float) -> float:
+def looked_up(table: Floats, row: int, x: float) -> float:
     """Linear between the points in the first row, and level beyond them."""
     if x >= table[0, -1]:
         return table[row, -1]
@@ -124,11 +126,16 @@ def _looked_up(table: Floats, row: int, x: float) -> float:
 
 
 @inlined
+def spill(form: Form, k: int, elapsed: float) -> float:
+    return math.exp(form.charge[k, 0]) * looked_up(form.spill, 1 + k, elapsed)
+
+
+@inlined
 def _struck(table: Floats, apd: float, ahead: float) -> float:
     """What the next stimulus adds to a beat, if it comes before the end. It cannot end it in the past."""
     if ahead >= 0:
         return 0.0
-    return max(_looked_up(table, 1, ahead) + apd * _looked_up(table, 2, ahead), ahead)
+    return max(looked_up(table, 1, ahead) + apd * looked_up(table, 2, ahead), ahead)
 
 
 @inlined
@@ -141,11 +148,11 @@ def _step(own: tuple[Form, Work], interval: float, state: Floats, next_state: Fl
     expand(form, work, position(form.axis, elapsed))
     is_first = 1.0 if elapsed == math.inf else 0.0
     latency = max(_weighted(form.latency, work.features) + is_first * form.first[0], 0.0)
-    alone = duration(form, work) + _looked_up(form.tail, 1, elapsed) + is_first * form.first[1]
+    alone = duration(form, work) + looked_up(form.tail, 1, elapsed) + is_first * form.first[1]
     fires = elapsed >= max(shortest, 0.0) and alone > 0
     for k in range(len(form.tau)):
-        added = charge(form, work, k) if fires else 0.0
-        next_state[k + 1] = (state[k + 1] + added) * math.exp(-interval / form.tau[k])
+        added = charge(form, work, k) if fires else spill(form, k, elapsed)
+        next_state[k + 1] = max(state[k + 1] + added, 0.0) * math.exp(-interval / form.tau[k])
     apd = alone + _struck(form.struck, alone, interval - latency - alone)
     next_state[0] = interval - latency - apd if fires else elapsed + interval
     return (latency, apd) if fires else SKIPPED

@@ -26,6 +26,7 @@ MAX_MEMORIES = 4
 _COUNTS = (13, 7, 5, 3, 2, 1, 1), (13, 6, 4, 2)
 # Rests that span more than so many e-folds reach to the edge of capture, where the APD has finer detail.
 _WIDE, _WIDE_COUNTS = 4.0, ((25, 18, 14, 10, 6, 3, 2), (25, 12, 5, 2))
+_SPILL_KNOTS = (-120, -70, -48, -36, -27, -20, -15, -11, -7, -3.5, 0)  # ms from the end of a beat
 _TIME_CONSTANTS = (0.4, 2.0, 10.0, 60.0, 400.0, 3000.0)  # that a new memory starts from, in shortest BCLs
 # The starts compete: in each round the best so many go on, for up to so many steps. At first the new memory's
 # charge is held, for a charge that grows with its own memory is a poor way to imitate a longer time constant.
@@ -76,6 +77,7 @@ def _without_memory(training: Training) -> Form:
         refractory=np.zeros(1),
         tail=np.array([[low], [0.0]]),
         struck=np.zeros((3, 1)),
+        spill=np.array([[*_SPILL_KNOTS, edge / 2 + 0.1, edge + 0.2] if np.isnan(training.beats.apd).any() else [0.0]]),
     )
 
 
@@ -103,5 +105,6 @@ def _grown(form: Form, tau: float, training: Training) -> Form:
         charge=charge,
         tau=np.r_[form.tau, tau],
         rest=np.r_[form.rest, 0.3],
+        spill=np.pad(form.spill, ((0, 1), (0, 0))),
         box=np.pad(form.box, ((0, 0), (0, 1))),
     )

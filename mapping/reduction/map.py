@@ -122,10 +122,10 @@ def _is_whole(form: Form) -> bool:
         form.tail.shape[1],
         form.struck.shape[1],
     )
-    features = OF_REST + 2 * size
+    features, knots = OF_REST + 2 * size, form.spill.shape[1]
     shapes = [(terms, 3), (terms, degrees), (features,), (size, features), (size,), (size,), (2,), (3,)]
-    shapes += [(2, size), (1 + size,), (2, tail), (3, struck)]
-    if [array.shape for array in form] != shapes or not terms * tail * struck or degrees < OF_REST:
+    shapes += [(2, size), (1 + size,), (2, tail), (3, struck), (1 + size, knots)]
+    if [array.shape for array in form] != shapes or not terms * tail * struck * knots or degrees < OF_REST:
         return False
     limits = np.zeros((terms, 3))
     limits[:, PARENT], limits[1:, FACTOR], limits[:, COUNT] = (
