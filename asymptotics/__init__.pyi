@@ -11,6 +11,8 @@ from .jobs.fit.job import fit as fit
 from .jobs.ladders.job import ladders as ladders
 from .jobs.pace.job import pace as pace
 from .jobs.portrait.job import portrait as portrait
+from .jobs.reduce.job import reduce as reduce
+from .jobs.reduce.model import reduced_map as reduced_map
 from .jobs.s1s2.job import s1s2 as s1s2
 from .jobs.steady.job import steady as steady
 from .jobs.sweep.job import sweep as sweep

@@ -3,7 +3,8 @@
 A folder may hold `command.py`, with a click `command` of the folder's name. Its `__init__.py` lists the
 KINDS of result that the job stores. For those, `drawing.py` has `figures(result)`, and a job whose files have
 a layout of their own adds `reading.py` with `load(path)` and `printing.py` with `show(result, table, csv)`.
-A job whose result can serve as a model adds `model.py` with `model_of(result)`.
+A job whose result can serve as a model adds `model.py` with `model_of(result)`, and one with an HTML
+report adds `report.py` with its `FOLDER`.
 """
 
 import importlib

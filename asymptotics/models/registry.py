@@ -38,7 +38,7 @@ def make_model(
     model
         A built-in name ("ode", "paper", "limit", "corrected", an earlier map such as "fox",
         "beeler-reuter" or "fenton-karma"), or the path of a file: CellML, Myokit's mmt, or a stored
-        result that found a model, such as a fit. The model is named as its file is.
+        result that found a model, such as a fit or a reduction. The model is named as its file is.
     values
         The parameters to change, by name. "scale.NAME" multiplies the parameter NAME.
     tolerance
@@ -121,5 +121,7 @@ def _path_of(model: ModelLike) -> Path | None:
 def _stored(path: Path) -> Model:
     result = load(path)
     if not (maker := part_for(result.kind, "model")):
-        raise InputError(f"{path} is a result of {result.kind}, which holds no model; that of a fit does")
+        raise InputError(
+            f"{path} is a result of {result.kind}, which holds no model; those of fit and reduce do"
+        )
     return maker.model_of(result).named(name_from(path.stem))

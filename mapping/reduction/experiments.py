@@ -25,6 +25,7 @@ class Training(NamedTuple):
     beats: Beats
     premature: Premature
     bcl: tuple[float, float]
+    from_rest: tuple[Floats, Batch]  # the intervals and the beats of those runs
 
 
 def varied_pacing(bcl: tuple[float, float], runs: int, stimuli: int, seed: int) -> Floats:
@@ -60,7 +61,7 @@ def simulate(
     fitted = np.isfinite(elapsed) & (latency + apd < interval)
     premature = probe(one, bcl[1], probed_rows(starts, fires), latency + apd, before)
     beats = Beats(starts, interval, elapsed, latency, apd, fires, fitted, feedback(premature, elapsed))
-    return Training(*with_probes(beats, premature), bcl)
+    return Training(*with_probes(beats, premature), bcl, batches[0][:2])
 
 
 def _run(intervals: Floats, batch: Batch, member: int, on_orbit: bool) -> tuple[Floats, ...]:

@@ -20,7 +20,6 @@ from mapping.reduction.experiments import Training
 from mapping.reduction.finishing import MARGIN, finished
 from mapping.reduction.formulas import OF_REST, Form
 
-MAX_MEMORIES = 4
 # How many polynomials of the rest multiply a product of 0, 1, 2, ... levels: of the first memory alone, and
 # of any others.
 _COUNTS = (13, 7, 5, 3, 2, 1, 1), (13, 6, 4, 2)
@@ -34,9 +33,9 @@ _ROUNDS = ((len(_TIME_CONSTANTS), 3, True), (2, 4, False), (1, 25, False))
 
 
 def identified(training: Training, threads: int = 1) -> Iterator[Form]:
-    """The maps with 0, 1, ... MAX_MEMORIES memories."""
+    """The maps with 0, 1, 2, ... memories."""
     starts = [_without_memory(training)]
-    for _ in range(MAX_MEMORIES + 1):
+    while True:
         # On matrices this narrow, BLAS's threads lose time.
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
             field = [started(form, training) for form in starts]
@@ -77,7 +76,9 @@ def _without_memory(training: Training) -> Form:
         refractory=np.zeros(1),
         tail=np.array([[low], [0.0]]),
         struck=np.zeros((3, 1)),
-        spill=np.array([[*_SPILL_KNOTS, edge / 2 + 0.1, edge + 0.2] if np.isnan(training.beats.apd).any() else [0.0]]),
+        spill=np.array(
+            [[*_SPILL_KNOTS, edge / 2 + 0.1, edge + 0.2] if np.isnan(training.beats.apd).any() else [0.0]]
+        ),
     )
 
 

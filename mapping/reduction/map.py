@@ -32,6 +32,7 @@ class ReducedMap(Model):
     form: Form
     bcl_range: tuple[float, float] = dataclasses.field()
     origin: str  # the name of the model
+    stands_for_slow: bool = False
 
     name = "reduced"
     label = "reduced map"
@@ -47,13 +48,14 @@ class ReducedMap(Model):
             )
             low, high = map(float, arrays["bcl"])
             if _is_whole(form):
-                return cls(form, (low, high), str(arrays["origin"]))
+                return cls(form, (low, high), str(arrays["origin"]), bool(arrays["is_slow"]))
         except (KeyError, IndexError, TypeError, ValueError):
             pass
         raise InputError("the stored map is damaged; reduce the model again")
 
     def arrays(self) -> dict[str, Any]:
-        return {"origin": self.origin, "bcl": np.array(self.bcl_range), **self.form._asdict()}
+        about = {"origin": self.origin, "is_slow": self.stands_for_slow, "bcl": np.array(self.bcl_range)}
+        return about | self.form._asdict()
 
     def __repr__(self) -> str:
         return f"<the map of {self.origin} with {memories_in_words(len(self.form.tau))}>"

@@ -88,7 +88,7 @@ def trust(
         "ranges": Table({name: ranges[name] for name in ("model", *_RANGE)}, stable.units),
         **irregular_tables(models[0], models[1:], schedule, closeness),
         "stable": stable,
-        "scan": _scan_table(scan, closeness, names),
+        "scan": scan_table(scan, closeness, names),
     }
     settings = {**described(*models), "within": str(closeness), "intervals": schedule.intervals}
     return Result("trust", tables, settings)
@@ -105,7 +105,11 @@ def _first_grid(bcl: ArrayLike | None) -> Floats:
 
 
 def _measure(models: Sequence[Model], line: Indices, bcl: Floats) -> Scan:
-    found = [find_orbits(Population(model).copies(len(bcl)), bcl) for model in models]
+    return scan_of(line, bcl, [find_orbits(Population(model).copies(len(bcl)), bcl) for model in models])
+
+
+def scan_of(line: Indices, bcl: Floats, found: Sequence[Orbits]) -> Scan:
+    """From the orbits of a reference, and then of its maps."""
     truth, *others = found
     obstacles = [
         np.where(truth.stable, _obstacle(own, OF_THE_MAP), _obstacle(truth, OF_THE_REFERENCE))
@@ -122,7 +126,7 @@ def _obstacle(orbits: Orbits, role: int) -> Indices:
     return np.where(orbits.stable, WITHIN, role + trouble)
 
 
-def _scan_table(scan: Scan, within: Within, names: Sequence[str]) -> Table:
+def scan_table(scan: Scan, within: Within, names: Sequence[str]) -> Table:
     words = np.array(VERDICTS)[scan.verdicts(within)]
     parts = [
         {"model": np.full(len(error), name), "bcl": scan.bcl, "apd": scan.apd, "error": error, "verdict": own}

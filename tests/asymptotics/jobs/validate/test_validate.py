@@ -12,9 +12,10 @@ import pytest
 
 from asymptotics import CorrectedMap, LimitMap, default_cell, load, save_report, validate
 from asymptotics.cli import main
-from asymptotics.jobs.validate import report, sections, warming
+from asymptotics.jobs.validate import sections, warming
 from asymptotics.jobs.validate.answer import points
 from asymptotics.jobs.validate.verdict import failures, verdict
+from asymptotics.reports import folder as report
 from ionic import ODE, InputError
 from mapping.maps.paper import TABLE_1
 from tests import ROOT

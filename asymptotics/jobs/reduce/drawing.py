@@ -1,0 +1,106 @@
+"""The figures of a reduction: its errors and slow modes, and the two portraits."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from asymptotics.drawing.axes import log_axis, say_if_empty
+from asymptotics.drawing.restitution import key
+from asymptotics.jobs.portrait.drawing import draw_portrait
+from asymptotics.jobs.reduce.words import model_name
+from asymptotics.jobs.trust.within import Within
+from asymptotics.storage.results import Result
+from ionic.display.style import BLACK, BLUE, GREY, TWO_COLUMNS, VERMILION, letter_panels, new_figure, plain
+from mapping.reduction.map import memories_in_words
+
+_SHOWN_STIMULI = 1000
+
+
+def figures(result: Result) -> dict[str, Figure]:
+    figure = new_figure(TWO_COLUMNS, 5.2)
+    panels = figure.subplot_mosaic("ab;cc;dd", height_ratios=[1.7, 1, 0.9])
+    _draw_errors(panels["a"], result)
+    _draw_modes(panels["b"], result)
+    _draw_unseen(panels["c"], panels["d"], result)
+    titles = ("Error on unseen pacing", "Slow modes of the steady beat", "Running free", "Model minus map")
+    for axes, title in zip(panels.values(), titles, strict=True):
+        axes.set_title(title)
+    letter_panels(panels.values())
+    return {"reduction": figure} | ({"portraits": _portraits(result)} if "portrait" in result else {})
+
+
+def _map_label(result: Result) -> str:
+    return f"map with {memories_in_words(result.settings['memories'])}"
+
+
+def _draw_errors(axes: Axes, result: Result) -> None:
+    errors, within = result["errors"], Within.of(result.settings["within"])
+    has_rival = "paper_fit" in result.settings
+    own = errors.select(slice(errors.rows - has_rival))
+    counts, column = np.arange(own.rows), "rms" if within.unit == "ms" else "rms_share"
+    axes.plot(counts, own[column], color=BLUE, marker="o", label="RMS")
+    if within.unit == "ms":
+        axes.plot(counts, own["median"], color=BLUE, marker="o", ls=":", mfc="white", label="median")
+    if has_rival:
+        axes.plot(1, errors[column][-1], "s", color=VERMILION, label="paper map, RMS")
+    axes.axhline(within.amount, color=GREY, lw=0.6, ls="--", label=f"asked for: {within}")
+    axes.set(xlabel="memories", ylabel=f"error in APD ({within.unit})", xticks=np.arange(max(own.rows, 2)))
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low * (low / high) ** 0.3, high)  # room for the key
+    log_axis(axes, "y")
+    axes.legend(loc="lower left", ncols=2, columnspacing=1)
+
+
+def _draw_modes(axes: Axes, result: Result) -> None:
+    """A row for each of the model's modes, and the map's as lines across them."""
+    axes.set(xlabel=f"time constant (s) at BCL {result.settings['modes_at']:.0f} ms", yticks=[])
+    if (modes := result.get("modes")) is not None:
+        modes = modes.select(np.isfinite(modes["time_constant"]))
+        own, of_map = (modes.select(modes["model"] == name) for name in ("model", "reduced"))
+        axes.plot(own["time_constant"], np.arange(own.rows), "o", color=BLACK, zorder=3)
+        for tau in of_map["time_constant"]:
+            axes.axvline(tau, color=BLUE, lw=0.8)
+        axes.set_yticks(np.arange(own.rows), [plain(text.split(" ")[0][-28:]) for text in own["states"]])
+        axes.set_ylim(own.rows + 0.3, -0.6)
+    if not say_if_empty(axes, "no slow mode"):
+        axes.set_xscale("log")
+        axes.set_xlim(axes.get_xlim()[0] / 2, axes.get_xlim()[1] * 2)
+        log_axis(axes, "x")
+        handles = [
+            key("model", color=BLACK, markerfacecolor=BLACK, marker="o", ls="none"),
+            key("map", color=BLUE),
+        ]
+        axes.legend(handles=handles, loc="lower right", ncols=2, frameon=True, edgecolor="none", framealpha=1)
+
+
+def _draw_unseen(above: Axes, below: Axes, result: Result) -> None:
+    run = result["unseen"].select(slice(_SHOWN_STIMULI))
+    time, dots = run["stimulus"] / 1000, {"ms": 1.6, "mew": 0}
+    above.plot(
+        time, run["model"], "o", color=BLACK, mfc="none", ms=3, mew=0.4, label=plain(model_name(result))
+    )
+    above.plot(time, run["reduced"], "o", color=BLUE, label=_map_label(result), **dots)  # type: ignore[arg-type]
+    for name, color, label in (("paper", VERMILION, "paper map"), ("reduced", BLUE, _map_label(result))):
+        if name in run:
+            below.plot(time, run["model"] - run[name], "o", color=color, label=label, **dots)  # type: ignore[arg-type]
+    above.set(ylabel="APD (ms)")
+    below.set(xlabel="time (s)", ylabel="error (ms)")
+    below.sharex(above)
+    for axes in (above, below):
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, markerscale=1.8, borderaxespad=0)
+
+
+def _portraits(result: Result) -> Figure:
+    figure = new_figure(TWO_COLUMNS, 3.2)
+    panels, table = figure.subplots(1, 2, sharex=True, sharey=True), result["portrait"]
+    titles = {"model": plain(model_name(result)), "reduced": f"Its {_map_label(result)}"}
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        if f"{name}_beats" in result:
+            tables = {"portrait": table.select(table["model"] == name), name: result[f"{name}_beats"]}
+            axes.legend(handles=draw_portrait(axes, Result("portrait", tables, {})), loc="lower right")
+        else:
+            say_if_empty(axes, "no 1:1 response")
+        axes.set_title(title)
+    letter_panels(panels)
+    return figure

@@ -1,0 +1,219 @@
+"""Reducing any model to a map, and judging that on pacing that it never saw. See docs/reduction.md."""
+
+import contextlib
+import dataclasses
+import itertools
+import logging
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asymptotics.jobs.portrait.job import portrait
+from asymptotics.jobs.reduce import steady
+from asymptotics.jobs.reduce.defaults import BCL, MAX_MEMORIES, STIMULI, WITHIN
+from asymptotics.jobs.reduce.rival import fitted_paper_map
+from asymptotics.jobs.trust.within import Within
+from asymptotics.models.together import described
+from asymptotics.storage.results import Result
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError, SimulationError, as_count
+from ionic.core.batch import Batch
+from ionic.core.beats import Flag
+from ionic.core.population import Population
+from ionic.core.schedule import Schedule, checked_bcls
+from ionic.core.status import Status
+from ionic.core.table import Table
+from ionic.models.model import Model
+from ionic.numerics.compiling import thread_count
+from ionic.periodic.orbits import Orbits
+from mapping.protocols.downsweep import Downsweep
+from mapping.reduction.experiments import RUNS, TEST_SEED, simulate, varied_pacing
+from mapping.reduction.identification import identified
+from mapping.reduction.map import ReducedMap, memories_in_words
+
+MODEL, MAP, RIVAL = "model", "reduced", "paper"  # their names in the tables
+_STIMULI = (2000, 200_000)
+_NARROWEST, _WIDEST, _LONGEST_BCL = 1.02, 100.0, 60_000.0
+_STEADY_BCLS = 15  # runs start from the orbits at every other one
+_TEST_SHARE = 0.4
+_AS_GOOD = 1.1  # if no map is close enough, fewer memories win unless their error is this much larger
+_PORTRAIT_STEPS = 5
+_UNITS = dict.fromkeys(("rms", "median", "worst", "steady", "onset", "error"), "ms") | {"rms_share": "%"}
+
+log = logging.getLogger(__name__)
+
+
+def reduce(
+    model: Model,
+    bcl: ArrayLike = BCL,
+    *,
+    memories: int | None = None,
+    within: str | float = WITHIN,
+    stimuli: int = STIMULI,
+    threads: int | None = None,
+) -> Result:
+    """Identify a beat-to-beat map with a few memories from simulations of any model.
+
+    The map is fitted, not asymptotic. It is judged while it runs free on other pacing than it was fitted to.
+
+    Parameters
+    ----------
+    model
+        Any model, such as `make_model` gives.
+    bcl
+        The shortest and the longest interval that the map is to hold for, in ms.
+    memories
+        How many memory variables it has, from 0 to 4. By default all are tried, and the map is the smallest
+        that meets `within`. If none does, it is the smallest that is about as good as any.
+    within
+        The RMS error in APD that is close enough: "1ms", "0.5%" of the APD, or a number of ms.
+    stimuli
+        How many stimuli it learns from, from 2,000 to 200,000. Another 40% as many judge it.
+    threads
+        How many threads share the work. By default there is one a core.
+
+    Returns
+    -------
+    A result, from which `reduced_map` gives the model; stored, it serves as `make_model`'s file. Its table
+    `errors` has each map's error in ms, and `modes` the slow modes of the steady beat. docs/reduction.md
+    describes the others.
+
+    Examples
+    --------
+    >>> from asymptotics import make_model, reduce, reduced_map
+    >>> result = reduce(make_model("paper"), [900, 2000], memories=1, stimuli=2000)
+    >>> round(reduced_map(result).orbit(1000).apd, 1), round(make_model("paper").orbit(1000).apd, 1)
+    (587.8, 587.8)
+    """
+    closeness, span = Within.of(within), _checked_range(model, bcl)
+    most = MAX_MEMORIES if memories is None else as_count("`memories`", memories, MAX_MEMORIES, 0)
+    stimuli, threads = as_count("`stimuli`", stimuli, *_STIMULI[::-1]), thread_count(threads)
+    one, grid = (
+        Population(model.named(MODEL, model.label), threads=threads),
+        np.geomspace(*span, _STEADY_BCLS),
+    )
+
+    log.info("Simulating %s at BCLs of %g to %g ms", model.name, *span)
+    orbits = steady.orbits_at(one, grid)
+    starts = np.flatnonzero(orbits.status[::2] == Status.OK) * 2
+    training = simulate(Population(model, threads=threads), span, stimuli, grid[starts], orbits.state[starts])
+    unseen = varied_pacing(span, RUNS, round(_TEST_SHARE * stimuli / RUNS), TEST_SEED)
+    truth = one.copies(RUNS).run(unseen)
+
+    # Here the maps may stray a little past their range, as the search for an onset at its end does.
+    maps, trials = [], []
+    for count, form in enumerate(itertools.islice(identified(training, threads), most + 1)):
+        maps.append(ReducedMap(form, (0.0, math.inf), model.name, model.is_slow))
+        trials.append(_Trial(maps[-1], memories_in_words(count), unseen, grid))
+        log.info("Fitted the map with %s", memories_in_words(count))
+    if rival := fitted_paper_map(*training.from_rest):
+        trials.append(_Trial(rival[0], "paper map", unseen, grid, rival[1]))
+    errors = Table.from_rows([trial.errors(truth, orbits) for trial in trials], _UNITS)
+    sizes = errors["rms" if closeness.unit == "ms" else "rms_share"][: len(maps)]
+    chosen = _fewest(np.nan_to_num(sizes, nan=np.inf), closeness.amount) if memories is None else most
+
+    pair, found = [one, Population(maps[chosen])], [orbits, trials[chosen].orbits]
+    middle = int(np.argmin(np.abs(np.arange(len(grid)) - len(grid) // 2) + len(grid) * ~orbits.stable))
+    modes = [
+        row
+        for own in zip(pair, found, strict=True)
+        for row in steady.mode_rows(own[0], grid[middle], own[1], middle)
+    ]
+    tables = {
+        "errors": errors,
+        **({"modes": Table.from_rows(modes, {"time_constant": "s"})} if modes else {}),
+        **steady.range_tables(pair, grid, found, closeness),
+        "unseen": _unseen_table(unseen, truth, trials[chosen], trials[-1] if rival else None),
+        **_portraits([model.named(MODEL), maps[chosen]], span),
+    }
+    reduced = dataclasses.replace(maps[chosen], bcl_range=span)
+    facts = {
+        "memories": chosen,
+        "is_close": bool(sizes[chosen] <= closeness.amount),
+        "within": str(closeness),
+        "learnt_stimuli": stimuli,
+        "judged_stimuli": unseen.size,
+        "skipped_stimuli": int((truth.flag == Flag.SKIPPED).sum()),
+        "failed_stimuli": int((truth.flag == Flag.FAILED).sum()),
+        "drifts": bool((orbits.status == Status.DRIFTS).any()),
+        "modes_at": grid[middle],
+        "onset": steady.alternans_onset(one, grid, orbits),
+    }
+    settings = described(model) | facts | ({"paper_fit": rival[0].as_dict()} if rival else {})
+    return Result("reduction", tables, settings | {"map": reduced.arrays()})
+
+
+def _checked_range(model: Model, bcl: ArrayLike) -> tuple[float, float]:
+    if not isinstance(model, Model):
+        raise InputError(f'reduce takes a model, such as make_model("beeler-reuter"), not {model!r:.40}')
+    if len(given := checked_bcls(bcl)) != 2:
+        raise InputError("`bcl` takes the shortest and the longest BCL of the map, such as 450,2000")
+    low, high = sorted(given.tolist())
+    if not _NARROWEST <= high / low <= _WIDEST or high > _LONGEST_BCL:
+        raise InputError(
+            f"the longest BCL must be {_NARROWEST:g} to {_WIDEST:g} times the shortest, and at most "
+            f"{_LONGEST_BCL:g} ms; `bcl` is {low:g},{high:g}"
+        )
+    with contextlib.suppress(SimulationError):  # a BCL that it cannot be paced at is refused in its own words
+        model.pace(Schedule([low]))
+    return low, high
+
+
+def _fewest(errors: Floats, enough: float) -> int:
+    return int(np.argmax(errors <= (enough if errors.min() <= enough else _AS_GOOD * errors.min())))
+
+
+class _Trial:
+    """A map on the unseen pacing, and on its orbits."""
+
+    def __init__(self, model: Model, words: str, unseen: Floats, bcl: Floats, state: Any = None) -> None:
+        self._one, self._words, self._bcl = Population(model), words, bcl
+        self.batch = self._one.copies(len(unseen)).run(unseen, state)
+        self.orbits = steady.orbits_at(self._one, bcl)
+
+    def errors(self, truth: Batch, orbits: Orbits) -> dict[str, Any]:
+        both = np.isfinite(truth.apd - self.batch.apd)
+        error = np.abs(truth.apd - self.batch.apd)[both] if both.any() else np.full(1, np.nan)
+        differs = (truth.flag == Flag.SKIPPED) != (self.batch.flag == Flag.SKIPPED)
+        steady_errors = np.where(np.isnan(self.orbits.apd), np.inf, np.abs(orbits.apd - self.orbits.apd))
+        return {
+            "map": self._words,
+            "rms": np.sqrt(np.mean(error**2)),
+            "rms_share": 100 * np.sqrt(np.mean((error / truth.apd[both]) ** 2)) if both.any() else math.nan,
+            "median": np.median(error),
+            "worst": error.max(),
+            "disagreements": int(differs[truth.flag != Flag.FAILED].sum()),
+            "steady": np.fmax.reduce(np.where(orbits.stable, steady_errors, np.nan)),
+            "onset": steady.alternans_onset(self._one, self._bcl, self.orbits),
+        }
+
+
+def _unseen_table(intervals: Floats, truth: Batch, chosen: _Trial, rival: _Trial | None) -> Table:
+    """The first of the runs that judge the maps."""
+    columns = {
+        "stimulus": np.cumsum(intervals[0]) - intervals[0],
+        "interval": intervals[0],
+        MODEL: truth.apd[0],
+    }
+    columns |= {MAP: chosen.batch.apd[0]} | ({RIVAL: rival.batch.apd[0]} if rival else {})
+    return Table(columns, dict.fromkeys(columns, "ms"))
+
+
+def _portraits(models: list[Model], span: tuple[float, float]) -> dict[str, Table]:
+    """One downsweep for both, whose perturbations stay in the range. There is none without 1:1."""
+    margin = min(Downsweep.perturbation, (span[1] - span[0]) / 10)
+    start, stop = span[1] - margin, span[0] + margin
+    try:
+        step = (start - stop) / _PORTRAIT_STEPS
+        found = portrait(models, Downsweep(start=start, stop=stop, step=step, perturbation=margin))
+    except (InputError, SimulationError) as error:
+        log.warning("There are no portraits: %s", error)
+        return {}
+    beats = {
+        f"{name}_beats": Table({column: found[name][column] for column in ("di", "apd", "segment", "role")})
+        for name in (MODEL, MAP)
+        if name in found
+    }
+    return {"portrait": found["portrait"], **beats}

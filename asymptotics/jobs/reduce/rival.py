@@ -1,0 +1,69 @@
+"""The paper's map at its best fit to the runs from rest that a reduction learns from."""
+
+import contextlib
+
+import numpy as np
+from scipy.optimize import least_squares
+from threadpoolctl import threadpool_limits
+
+from ionic.base.arrays import Floats
+from ionic.base.errors import InputError
+from ionic.core.batch import Batch
+from ionic.core.beats import BeatTable, Flag
+from ionic.core.population import Population
+from mapping.fitting.forms import G_ALONE, PAPER
+from mapping.fitting.observations import gather
+from mapping.fitting.search import best_fit
+from mapping.maps.paper import TABLE_1, PaperMap
+
+Started = tuple[PaperMap, tuple[float, ...]]
+_FAINT_MEMORY = {"tau_sclose": 10.0}
+_SCOUTED_BEATS, _EVALUATIONS = 1600, 40
+_FARTHEST = 12.0  # e-folds from the first fit
+_OUTLIER = 20.0  # ms; it is also what a stimulus costs at which the two disagree on capture
+
+
+def fitted_paper_map(intervals: Floats, batch: Batch) -> Started | None:
+    """The map and the state that stands for the model's rest, which is fitted too. None if nothing fits."""
+    with np.errstate(all="ignore"), threadpool_limits(1, "blas"), contextlib.suppress(InputError):
+        runs = range(min(-(-_SCOUTED_BEATS // intervals.shape[1]), len(intervals)))
+        rows = gather([_beats(intervals[run], batch, run) for run in runs]).rows
+        whole, alone = (best_fit(form, rows, {}) for form in (PAPER, G_ALONE))
+        # Those fits give each run a start of its own, and may not serve from one rest.
+        starts = [(whole, 0.05), (whole, 0.9), (alone, 0.9)]
+        found = [
+            _running_free(TABLE_1.replace(**_FAINT_MEMORY | first.values), share, intervals, batch)
+            for first, share in starts
+            if np.isfinite(first.squares)
+        ]
+        if found:
+            return min(found, key=lambda own: own[0])[1]
+    return None
+
+
+def _beats(intervals: Floats, batch: Batch, run: int) -> BeatTable:
+    time = np.cumsum(intervals) - intervals
+    return BeatTable(time, time + batch.latency[run], batch.apd[run], batch.di[run], batch.flag[run])
+
+
+def _running_free(first: PaperMap, share: float, intervals: Floats, batch: Batch) -> tuple[float, Started]:
+    """The loss, and the fit. The last two unknowns are the rest before the first stimulus, and c then."""
+    names, known = list(PAPER.usual), batch.flag < Flag.INCOMPLETE
+
+    def unpacked(x: Floats) -> Started:
+        own = first.replace(**{name: first.value_of(name) * np.exp(x[n]) for n, name in enumerate(names)})
+        return own, (
+            intervals.max() * np.exp(x[-2]),
+            x[-1] ** 2 * own.epsilon * own.tau_pump / intervals.mean(),
+        )
+
+    def errors(x: Floats) -> Floats:
+        own, state = unpacked(x)
+        paced = Population(own).copies(len(intervals)).run(intervals, state)
+        return (np.nan_to_num(paced.apd - batch.apd) + _OUTLIER * (paced.flag != batch.flag))[known]
+
+    x, bounds = np.r_[np.zeros(len(names) + 1), share], (-_FARTHEST, _FARTHEST)
+    found = least_squares(
+        errors, x, bounds=bounds, loss="soft_l1", f_scale=_OUTLIER, ftol=1e-4, max_nfev=_EVALUATIONS
+    )
+    return found.cost, unpacked(found.x)

@@ -1,0 +1,143 @@
+"""What a reduction found, in sentences. The terminal and the report show the same ones."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asymptotics.jobs.reduce.steady import CONSERVED, DECAYS
+from asymptotics.jobs.trust.words import listed, size, span
+from asymptotics.storage.results import Result
+from ionic.core.table import Table
+from mapping.reduction.map import memories_in_words
+
+ONSET_MS = 5.0  # how near the map's onset of alternans must be to the model's
+_SLOW_MODES = 3
+
+
+class Point(NamedTuple):
+    name: str
+    question: str
+    answer: str
+    table: Table | None = None
+
+
+def model_name(result: Result) -> str:
+    return result.settings["map"]["origin"]
+
+
+def verdict(result: Result) -> str:
+    facts, errors = result.settings, result["errors"]
+    count, name, is_share = facts["memories"], model_name(result), facts["within"].endswith("%")
+    sizes, unit = (errors["rms_share"], "%") if is_share else (errors["rms"], " ms")
+    bcls, error = span(*facts["map"]["bcl"]), f"{size(sizes[count])}{unit} RMS"
+    own = f"At BCLs of {bcls} ms, the map with {memories_in_words(count)} follows {name} to {error}"
+    if facts["is_close"]:
+        fewest = int(np.argmax(sizes <= float(facts["within"].split()[0])))
+        fewer = "fewer memories are not" if count else "no memory is needed"
+        fewer = f"so is the map with {memories_in_words(fewest)}" if fewest < count else fewer
+        return f"{own}. That is within {facts['within']}, and {fewer}."
+    return f"{own}, which is NOT within {facts['within']}."
+
+
+def points(result: Result) -> list[Point]:
+    errors = result["errors"]
+    unused = {"rms" if result.settings["within"].endswith("%") else "rms_share"}
+    unused |= {name for name in ("onset", "disagreements") if not np.nan_to_num(errors[name]).any()}
+    shown = Table({name: own for name, own in errors.items() if name not in unused}, errors.units)
+    return [
+        Point("errors", "How many memories does it need?", _errors(result), shown),
+        Point("modes", "How slow are they?", _modes(result), result.get("modes")),
+        Point(
+            "steady", "Where does the map hold under steady pacing?", f"{_ranges(result)} {_onset(result)}"
+        ),
+    ]
+
+
+def _errors(result: Result) -> str:
+    facts = result.settings
+    text = (
+        f"The maps were identified from {facts['learnt_stimuli']:,} simulated stimuli, and are not "
+        "asymptotic. These are their errors in APD, running free from rest through "
+        f"{facts['judged_stimuli']:,} other stimuli; steady is the worst error of the stable 1:1 beat."
+    )
+    text += (
+        " The paper map is at its best fit."
+        if "paper_fit" in facts
+        else " The paper map could not be fitted."
+    )
+    if facts["skipped_stimuli"]:
+        text += (
+            f" The model skips {facts['skipped_stimuli']:,} of those stimuli. Near the edge of capture a "
+            "small error grows, or decides whether a beat comes (disagreements), so the RMS is far above the "
+            "median. A range with a longer shortest BCL avoids that."
+        )
+    if facts["failed_stimuli"]:
+        text += (
+            f" The model's runs broke down before {facts['failed_stimuli']:,} stimuli, which are left out."
+        )
+    return text
+
+
+def _modes(result: Result) -> str:
+    modes = result.get("modes")
+    if modes is None or not (own := modes.select(modes["model"] == "model")).rows:
+        return "No steady beat with a slow mode was found."
+    slow = own.select((own["kind"] == DECAYS) & np.isfinite(own["time_constant"])).select(slice(_SLOW_MODES))
+    times = [
+        f"{size(tau)} s" + f" (mostly {_first(states)})" * bool(states)
+        for tau, states in zip(slow["time_constant"], slow["states"], strict=True)
+    ]
+    text = f"At BCL {result.settings['modes_at']:.0f} ms, "
+    text += (
+        f"the steady beat recovers from disturbances in {listed(times)}."
+        if times
+        else "nothing fades slowly."
+    )
+    if (own["kind"] == CONSERVED).any():
+        text += (
+            " A multiplier of 1 is a conserved quantity, which pacing cannot move and which needs no memory."
+        )
+    if result.settings["drifts"]:
+        text += (
+            " The model drifts for ever, which the map follows only for runs as long as those that judged it."
+        )
+    return text + " A slow mode needs a memory only if pacing moves it and it moves the APD."
+
+
+def _first(states: str) -> str:
+    return states.split(" ")[0]
+
+
+def _ranges(result: Result) -> str:
+    ranges, scan, within = result["ranges"], result["scan"], result.settings["within"]
+    if np.isnan(ranges["shortest"]).all():
+        cause = ranges["below"][0].replace("reference", "model")
+        return f"Its steady APD is nowhere within {within} of a stable 1:1 beat of the model ({cause})."
+    spans = [span(*ends) for ends in zip(ranges["shortest"], ranges["longest"], strict=True)]
+    causes = dict.fromkeys(own.replace("reference", "model") for own in scan["verdict"] if own != "within")
+    elsewhere = f" Elsewhere: {', '.join(causes)}." if causes else ""
+    return f"Its steady APD is within {within} of the model's at BCLs of {listed(spans)} ms.{elsewhere}"
+
+
+def has_the_onset(result: Result) -> bool:
+    true, own = result.settings["onset"], result["errors"]["onset"][result.settings["memories"]]
+    return bool(abs(true - own) <= ONSET_MS or (math.isnan(true) and math.isnan(own)))
+
+
+def _onset(result: Result) -> str:
+    true, own = result.settings["onset"], result["errors"]["onset"][result.settings["memories"]]
+    if math.isnan(true):
+        wrong = (
+            f", but the map WRONGLY does below BCL {own:.1f} ms."
+            if math.isfinite(own)
+            else ", nor does the map."
+        )
+        return f"The model has no onset of alternans in this range{wrong}"
+    text = f"The model's alternans sets in at BCL {true:.1f} ms"
+    if true >= result.settings["map"]["bcl"][1]:
+        text = f"The model's 1:1 beat flips into alternans even at BCL {true:.1f} ms"
+    if has_the_onset(result):
+        return f"{text}, and the map's at {own:.1f} ms."
+    where = f"its own is at {own:.1f} ms" if math.isfinite(own) else "it has none in the range"
+    return f"{text}. The map does NOT have that onset within {ONSET_MS:g} ms: {where}."

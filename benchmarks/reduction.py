@@ -1,0 +1,51 @@
+"""What reducing a model costs, how close its maps are, and what they save a beat.
+
+RESTITUTION_MODELS names a folder of Myokit files; those of MODELS that are in it follow the built-in model.
+"""
+
+import os
+import time
+from pathlib import Path
+
+from asymptotics import make_model, reduce, reduced_map
+from benchmarks.timing import side_by_side
+from ionic.core.population import Population
+from mapping.reduction.experiments import RUNS, varied_pacing
+
+MODELS = ("ohara-2011", "tentusscher-2006", "courtemanche-1998")
+BCL, THRESHOLD = (450.0, 2000.0), -70.0
+MODEL_STIMULI, MAP_STIMULI = 25, 5000
+
+
+def main() -> None:
+    folder = Path(os.environ.get("RESTITUTION_MODELS", "."))
+    files = [path for name in MODELS if (path := folder / f"{name}.mmt").is_file()]
+    reduce(make_model("beeler-reuter"), BCL, memories=1, stimuli=2000)  # compiles
+    print("RMS error in ms, running free on unseen pacing, with 0 to 4 memories and for the paper's map")
+    for source in ("beeler-reuter", *files):
+        start, processor = time.perf_counter(), time.process_time()
+        model = make_model(source, threshold=THRESHOLD)
+        result = reduce(model, BCL, memories=4)
+        seconds, processor = time.perf_counter() - start, time.process_time() - processor
+        print(f"{model.name:18}", *(f"{own:6.3f}" for own in result["errors"]["rms"]), end="; ")
+        of_model, of_map = _seconds_a_beat(model, reduced_map(result))
+        print(
+            f"reduced in {seconds:.0f} s ({processor:.0f} s of CPU); a beat costs {1e6 * of_model:.0f} us in "
+            f"lanes and {1e9 * of_map:.0f} ns with 4 memories, {of_model / of_map:,.0f} times less",
+            flush=True,
+        )
+
+
+def _seconds_a_beat(model, reduced) -> list[float]:
+    """On one core, with the lanes full."""
+    pacing = {
+        own: varied_pacing(BCL, RUNS, n, 3) for own, n in ((model, MODEL_STIMULI), (reduced, MAP_STIMULI))
+    }
+    best = side_by_side(
+        {own: lambda own=own: Population(own).copies(RUNS).run(pacing[own]) for own in pacing}
+    )
+    return [best[own] / pacing[own].size for own in pacing]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,130 @@
+import dataclasses
+import itertools
+import logging
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from ionic import InputError, Model, Schedule, State, Status, pace_many
+from ionic.core.population import Population
+from ionic.periodic.orbits import find_orbits
+from mapping import TABLE_1
+from mapping.reduction.descent import _Unknowns
+from mapping.reduction.experiments import simulate, varied_pacing
+from mapping.reduction.following import follow
+from mapping.reduction.identification import _grown, identified
+from mapping.reduction.map import ReducedMap
+
+
+@dataclasses.dataclass(frozen=True)
+class TwoMemories(Model):
+    """Its memories fade in 3 s and in 60 s, and it needs 40 ms of rest."""
+
+    name = "two"
+    states = (State("elapsed", math.inf, "ms"), State("fast", 1.0), State("slow", 20.0))
+
+    def step(self, state, interval):
+        di, fast, slow = state
+        kept = math.exp(-interval / 3e3), math.exp(-interval / 6e4)
+        if di < 40:
+            return None, (di + interval, fast * kept[0], slow * kept[1])
+        apd = 300 - 100 * math.exp(-di / 150) + 4 * fast - 0.5 * slow
+        return apd, (interval - apd, (fast + 1) * kept[0], (slow + 1) * kept[1])
+
+
+def trained(model, bcl, stimuli):
+    one, steady = Population(model), np.geomspace(*bcl, 4)
+    orbits = find_orbits(one.copies(4), steady)
+    found = orbits.status == Status.OK
+    return simulate(one, bcl, stimuli, steady[found], orbits.state[found])
+
+
+@pytest.fixture(scope="module")
+def maps():
+    training = trained(TwoMemories(), (450.0, 1500.0), 4800)
+    return [ReducedMap(form, training.bcl, "two") for form in itertools.islice(identified(training), 3)]
+
+
+def test_two_memories_are_found_with_their_time_constants(maps):
+    schedule = Schedule(varied_pacing((450, 1500), 1, 1500, seed=77)[0])
+    errors = [np.std(TwoMemories().pace(schedule).apd - own.pace(schedule).apd) for own in maps]
+    assert errors[0] > errors[1] > 0.5 and errors[2] < 0.05
+    slow, fast = (-800 / math.log(own) for own in maps[2].orbit(800).multipliers[:2])
+    assert (slow, fast) == pytest.approx((6e4, 3e3), rel=0.03)
+
+
+def test_it_starts_where_the_model_starts_and_settles_where_it_settles(maps):
+    schedule = Schedule.periodic(500, 40)
+    np.testing.assert_allclose(maps[2].pace(schedule).apd, TwoMemories().pace(schedule).apd, atol=0.15)
+    for bcl in (450, 777, 1500):
+        assert maps[2].orbit(bcl).apd == pytest.approx(TwoMemories().orbit(bcl).apd, abs=0.05)
+
+
+def test_it_skips_where_the_model_does_although_its_runs_never_did(maps):
+    first = TwoMemories().pace(Schedule([1000])).apd[0]
+    for rest, fires in ((-100, False), (39.7, False), (40.3, True), (80, True)):
+        schedule = Schedule([first + rest, 1000])
+        own = maps[2].pace(schedule)
+        assert own.captured[1] == fires
+        np.testing.assert_allclose(own.apd, TwoMemories().pace(schedule).apd, atol=3)
+
+
+def test_the_derivatives_are_those_of_differences():
+    training = trained(TABLE_1, (500.0, 1500.0), 2000)
+    assert np.isnan(training.beats.apd).any() and (training.beats.feedback < 1).any()
+    form = _grown(_grown(next(identified(training)), 2e4, training), 900.0, training)
+    unknowns, random = _Unknowns(form, training), np.random.default_rng(0)
+    x = unknowns.of(form)
+    x += 0.1 * random.normal(size=len(x))
+    jacobian = np.zeros((len(training.beats.apd), len(x)))
+    unknowns.differentiate(x, jacobian)
+    for column in [*range(0, len(x), 17), *range(len(x) - 2 * unknowns._width, len(x))]:
+        up, down = (
+            follow(unknowns.form(x + h * np.eye(len(x))[column]), training.beats)[0] for h in (1e-5, -1e-5)
+        )
+        rows = training.beats.fitted
+        np.testing.assert_allclose(jacobian[rows, column], (up - down)[rows] / 2e-5, rtol=1e-4, atol=1e-5)
+
+
+def test_it_warns_outside_its_range_and_only_there(maps, caplog):
+    own = ReducedMap.from_arrays(maps[1].arrays())
+    with caplog.at_level(logging.WARNING):
+        own.pace(Schedule([450, 1500, 9000]))
+        own.orbit(1500)
+        assert not caplog.messages
+        own.orbit(3000)
+        for _ in range(2):
+            own.pace(Schedule.periodic(400, 3))
+    assert len(caplog.messages) == 3 and "450 to 1500 ms" in caplog.messages[0]
+    many = pace_many([own, own], [Schedule.periodic(bcl, 3) for bcl in (400, 500)])
+    assert many.status == (Status.EXTRAPOLATED, Status.OK) and np.isfinite(many.apd).all()
+
+
+def test_far_from_its_simulations_it_stays_bounded(maps):
+    intervals = np.exp(np.random.default_rng(1).uniform(0, 13, (20, 300)))
+    batch = Population(maps[2]).copies(20).run(intervals)
+    assert not batch.status.any() and 100 < np.nanmin(batch.apd) < np.nanmax(batch.apd) < 400
+
+
+def test_it_survives_pickling_and_tells_itself_from_another(maps):
+    assert pickle.loads(pickle.dumps(maps[2])).fingerprint() == maps[2].fingerprint() != maps[1].fingerprint()
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda own: own.pop("tau"),
+        lambda own: own.update(tau=-own["tau"]),
+        lambda own: own.update(apd=own["apd"][:, :5]),
+        lambda own: own.update(terms=own["terms"] + [0, 2, 0]),
+        lambda own: own.update(charge=own["charge"] * np.nan),
+        lambda own: own.update(tail="text"),
+    ],
+)
+def test_damaged_numbers_never_reach_compiled_code(maps, damage):
+    arrays = maps[2].arrays()
+    damage(arrays)
+    with pytest.raises(InputError, match="damaged"):
+        ReducedMap.from_arrays(arrays)
