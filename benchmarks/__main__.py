@@ -22,6 +22,7 @@ NAMES = (
     "portrait",
     "extractor",
     "coverage",
+    "forms",
 )
 
 

@@ -1,6 +1,6 @@
 """Ladders: shrink one small parameter of the paper, or all three, and watch the error that it owns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,11 +103,13 @@ def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | N
     return Result("ladders", tables, {**described(finest_ode(cell), given), "bcl": bcls})
 
 
-def usual_bcls(cell: Cell) -> Floats:
+def usual_bcls(cell: Any) -> Floats:
     """400, 600, 1000 and 2000 ms, or longer ones for a cell that cannot follow those."""
     cells = to_records(cell).repeat(len(_USUAL_BCLS))
     followed = np.isfinite(orbits_of(LimitMap(cell), cells, _USUAL_BCLS).apd)
-    both = followed & np.isfinite(paper_orbits(cells, _USUAL_BCLS).apd)
+    both = (
+        followed & np.isfinite(paper_orbits(cells, _USUAL_BCLS).apd) if isinstance(cell, Cell) else followed
+    )
     return _USUAL_BCLS[np.argmax(both if both.any() else followed) :][:4]
 
 

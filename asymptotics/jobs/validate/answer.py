@@ -9,6 +9,7 @@ from asymptotics.jobs.budget.job import PARTS
 from asymptotics.jobs.ladders.job import LADDERS
 from asymptotics.jobs.ladders.orders import ORDER_TOLERANCE, Outcome
 from asymptotics.jobs.trust.words import listed
+from asymptotics.jobs.validate import own_forms
 from asymptotics.jobs.validate.checks import span
 from asymptotics.storage.results import Result
 from ionic.cell.parameters import SHAPES
@@ -33,6 +34,8 @@ class Point(NamedTuple):
 
 def points(result: Result) -> list[Point]:
     """The three questions that follow the trusted ranges. No answer rests on an unstable orbit of the ODE."""
+    if "budget" not in result:
+        return [Point(*own) for own in own_forms.answers(result)]
     budget = result["budget"].select(np.isin(result["budget"]["bcl"], result.settings["bcl"]))
     distance = np.abs(np.log(budget["bcl"] / _USUAL_BCL))
     unstable = _unstable(budget)

@@ -9,7 +9,6 @@ import numpy as np
 from asymptotics.jobs.ladders.orders import Outcome
 from asymptotics.jobs.trust.within import DEFAULT_WITHIN
 from ionic.base.arrays import Floats
-from ionic.cell.parameters import Cell
 from ionic.core.schedule import Schedule
 from ionic.core.table import Table
 from mapping.maps.paper import PaperMap
@@ -18,7 +17,7 @@ from mapping.maps.paper import PaperMap
 class Subject(NamedTuple):
     """What is being validated."""
 
-    cell: Cell
+    cell: Any  # a Cell, or for the sections that take one a CellWithForms
     paper_map: PaperMap | None  # the map under test; None if the cell has none and none was given
     map_is_given: bool
     bcl: Floats  # rising

@@ -1,5 +1,6 @@
 """restitution validate"""
 
+import contextlib
 import logging
 import textwrap
 from pathlib import Path
@@ -63,7 +64,7 @@ def command(
     cell = setup.cell()
     paper_map = read_map(map_file, cell) if map_file else None
     require_folder(out, overwrite)
-    with compiling_ahead():
+    with contextlib.nullcontext() if hasattr(cell, "forms") else compiling_ahead():
         result = validate(cell, paper_map=paper_map, bcl=bcl, within=within, schedule=schedule)
     log.info("Drawing the report")
     save_report(result, out, overwrite=overwrite)

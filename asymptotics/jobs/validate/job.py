@@ -11,10 +11,13 @@ from asymptotics.jobs.ladders.job import usual_bcls
 from asymptotics.jobs.ladders.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
 from asymptotics.jobs.trust.within import DEFAULT_WITHIN, Within
 from asymptotics.jobs.validate.checks import Subject
-from asymptotics.jobs.validate.sections import sections_of
+from asymptotics.jobs.validate.sections import NAMES, WITH_FORMS, sections_of
+from asymptotics.jobs.validate.sections.likeness import likeness_around
 from asymptotics.models.together import described, maps_beside
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import checked_map, default_cell
+from ionic.cell.forms.cell import CellWithForms
+from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
 from ionic.core.schedule import Schedule, checked_bcls
 from ionic.core.table import Table
@@ -24,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def validate(
-    cell: Cell | None = None,
+    cell: Cell | CellWithForms | None = None,
     *,
     paper_map: PaperMap | None = None,
     bcl: ArrayLike | None = None,
@@ -35,8 +38,9 @@ def validate(
 
     Parameters
     ----------
-    cell : Cell, optional
-        By default it is the cell of Table 1.
+    cell : Cell or CellWithForms, optional
+        By default it is the cell of Table 1. With its own forms, the paper's map is fitted to its limit map,
+        and docs/forms.md describes the report.
     paper_map : PaperMap, optional
         A map to test in place of the cell's own.
     bcl : float or array_like, optional
@@ -56,10 +60,14 @@ def validate(
     """
     closeness = str(Within.of(within))
     cell = default_cell() if cell is None else cell
-    tested = checked_map(cell, paper_map)
+    has_forms = isinstance(cell, CellWithForms)
+    tested = checked_map(cell.usual if isinstance(cell, CellWithForms) else cell, paper_map)
     bcls = usual_bcls(cell) if bcl is None else np.unique(checked_bcls(bcl))
+    if isinstance(cell, CellWithForms) and paper_map is None:
+        tested = found.paper_map if (found := likeness_around(cell, bcls)) else None
+    ode = ODE(cell).precise() if has_forms else finest_ode(cell)
     subject = Subject(cell, tested, paper_map is not None, bcls, closeness, schedule)
-    sections = sections_of()
+    sections = {name: sections_of()[name] for name in (WITH_FORMS if has_forms else NAMES)}
     tables: dict[str, Table] = {}
     checks = []
     settings: dict[str, Any] = {}
@@ -70,8 +78,8 @@ def validate(
         settings |= findings.settings
         checks += [{"section": name, **check._asdict()} for check in findings.checks]
     settings |= {
-        **described(finest_ode(cell), *maps_beside(cell, tested)),
-        "models": described(finest_ode(cell), tested)["models"],  # the other maps have the cell's parameters
+        **described(ode, *maps_beside(cell, tested)),
+        "models": described(ode, tested)["models"],  # the other maps have the cell's parameters
         "map_is_given": subject.map_is_given,
         "bcl": bcls,
         "sections": list(sections),

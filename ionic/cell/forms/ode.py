@@ -24,6 +24,8 @@ _SIZES = np.array([0.1, 1e-4, 0.1])
 # The solver's relative tolerance for each ms of error that an APD may have. A looser one than the last could
 # step over a narrow hump of the forms.
 _PER_MS, _CLOSEST, _LOOSEST = 1e-3, 1e-12, 4e-6
+# The layer in which v leaves a plateau narrows with tau_out, so the tolerance falls by this for each decade.
+_A_DECADE = 2.5
 _ORBIT_TOLERANCE = 1e-6
 
 
@@ -43,17 +45,27 @@ class ODEWithForms(ModelWithForms, SolvedModel, ODE, stands_for=ODE):
         beats["threshold"] = beats["recovered"] = records["v_crit"]
         beats["excited"] = CHARGE_END
         pacing = pacing_of(len(records), records["t_stim"], records["v_stim"] / records["t_stim"])
-        tolerance = min(max(_PER_MS * self.tolerance, _CLOSEST), _LOOSEST)
-        return Problem(system, free, constants, pacing, beats, _SIZES, tolerance)
+        tolerance = min(_PER_MS * self.tolerance, _LOOSEST) / _A_DECADE ** _stiffness(records).max()
+        return Problem(system, free, constants, pacing, beats, _SIZES, max(tolerance, _CLOSEST))
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
-        if len(records):
-            super().run(records, intervals, batch)
+        stiffness = _stiffness(records)
+        for level in np.unique(stiffness):
+            rows = np.flatnonzero(stiffness == level)
+            own = Batch._make(array[rows] for array in batch)
+            super().run(records[rows], intervals if len(intervals) == 1 else intervals[rows], own)
+            for array, part in zip(batch, own, strict=True):
+                np.asarray(array)[rows] = part
         # The exact solution keeps to these bounds, and a recorded state must be fit to start from.
         np.clip(batch.states, 0.0, (math.inf, 1.0, math.inf), out=batch.states)
 
     def precise(self) -> Self:
         return self.solved_to(min(self.tolerance, _ORBIT_TOLERANCE))
+
+
+def _stiffness(cells: Records) -> Floats:
+    """By how many decades tau_out is below 1 ms."""
+    return np.clip(np.ceil(-np.log10(cells["tau_out"])), 0, None)
 
 
 @functools.lru_cache(64)

@@ -1,4 +1,4 @@
-"""The sections of a validation. Each is a module, named in NAMES, with its part of the report beside it.
+"""The sections of a validation. Each is a module, named below, with its part of the report beside it.
 
 NAME.py has the members of Section. NAME.html is a Jinja template that sees `result` and `images`, and imports
 the macros of parts.html. All sections' tables share one result, and their figures one folder.
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NAMES = ("trust", "budget", "atlas", "ladders", "regimes", "beats", "corrected", "claims", "outlook")
+WITH_FORMS = ("trust", "delay", "likeness")  # in their place, for a cell with its own forms
 
 
 class Section(Protocol):
@@ -27,5 +28,5 @@ class Section(Protocol):
 
 def sections_of(result: Result | None = None) -> dict[str, Section]:
     """The sections by name: all of them, or those that `result` holds."""
-    names = [name for name in NAMES if result is None or name in result.settings["sections"]]
+    names = [name for name in (*NAMES, *WITH_FORMS) if result is None or name in result.settings["sections"]]
     return {name: cast(Section, importlib.import_module(f"{__name__}.{name}")) for name in names}
