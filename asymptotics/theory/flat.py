@@ -6,12 +6,12 @@ from asymptotics.theory.conversion import h_min
 from asymptotics.theory.layer import inward_line, last_kink, lower_knee
 from ionic.base.arrays import Records
 from ionic.cell.parameters import TENT, s
-from ionic.numerics.deferring import deferred
+from ionic.numerics.compiling import inlined
 
 _PANELS = 6  # on each piece of psi, and twice as many for Richardson's extrapolation
 
 
-@deferred
+@inlined
 def slide(cell: Records, c: float, eta: float, drift: float, top: float) -> tuple[float, float]:
     """y = ln(h_min/h) when v reaches v_crit from the nullcline at `top`, and the size of its error.
 
@@ -32,7 +32,7 @@ def slide(cell: Records, c: float, eta: float, drift: float, top: float) -> tupl
     return math.log(max(q, 1.0)), error / (4 if cell["shape"] == TENT else 12)
 
 
-@deferred
+@inlined
 def _down_a_piece(
     cell: Records, line: tuple[float, float], eta: float, drift: float, q: float, high: float, low: float
 ) -> tuple[float, float]:
@@ -54,14 +54,14 @@ def _down_a_piece(
     return fine + (fine - coarse) / 3, (fine - coarse) / 3
 
 
-@deferred
+@inlined
 def _midpoint(q: float, before: float, after: float, k: float) -> float:
     """The implicit midpoint rule for dq = k q^2/(q - P), which is a quadratic equation."""
     P, k = (before + after) / 2, min(k, 1.0)  # k is that large only if the gate is as fast as v
     return (q + P + math.sqrt((q - P) ** 2 + 2 * k * P * max(q, 0.0))) * (2 / (2 - k)) - q
 
 
-@deferred
+@inlined
 def _inward(cell: Records, line: tuple[float, float], v: float, gain: float) -> float:
     """P(v) once m has grown by the share `gain`."""
     P = line[0] + line[1] * s(cell, v)

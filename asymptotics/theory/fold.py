@@ -9,7 +9,7 @@ from asymptotics.theory.flat import slide
 from asymptotics.theory.layer import fall_time, inward_line, lower_knee
 from ionic.base.arrays import Real, Records
 from ionic.cell.parameters import TENT, s
-from ionic.numerics.deferring import deferred
+from ionic.numerics.compiling import inlined
 
 OMEGA = 2.338107410459767  # the first zero of Ai(-x)
 # Finite parts of the next four orders of the Riccati problem, by powers of m. test_derivation.py computes
@@ -25,32 +25,32 @@ _SLOWEST = 0.01
 _FOLD_HOLDS, _CORNER_HOLDS = (0.21, 0.24, 0.7), (0.28, 0.32, 0.5)
 
 
-@deferred
+@inlined
 def sharpness(cell: Records, g: Real) -> Real:
     """m, the curvature of the nullcline where the plateau ends, or for the tent its slope."""
     return (1 - cell.kappa + g) / ((1 - s(cell, cell.v_sldn)) * (1 + g))
 
 
-@deferred
+@inlined
 def fold(cell: Records, c: Real) -> tuple[Real, Real]:
     """m, and rho, the rate at which h/h_min sinks."""
     g = np.exp(-c) / cell.beta
     return sharpness(cell, g), _sinking(cell, g, c**cell.pump_power)
 
 
-@deferred
+@inlined
 def _sinking(cell: Records, g: Real, pumping: Real) -> Real:
     return 1 / cell.tau_sclose - g / (1 + g) * pumping / cell.tau_pump
 
 
-@deferred
+@inlined
 def fold_width(cell: Records, g: float) -> float:
     """The ln(h/h_min) from which v settles on the plateau well before the end, wherever it starts."""
     eta, m = cell.tau_out / cell.tau_sclose, sharpness(cell, g)
     return 10 * eta / m if cell["shape"] == TENT else 3 * (eta * eta / m) ** (1 / 3)
 
 
-@deferred
+@inlined
 def delay(cell: Records, c: float) -> tuple[float, float, float]:
     """The ms from h = h_min(c) until v is at v_crit, the size of what that leaves out, and rho tau_sclose."""
     g = math.exp(-c) / cell.beta
@@ -83,7 +83,7 @@ def delay(cell: Records, c: float) -> tuple[float, float, float]:
     return cell.tau_out * time, cell.tau_out * dropped, sinking * cell.tau_sclose
 
 
-@deferred
+@inlined
 def _fold(m: float, mu: float, ell: float, drift: float, xi: float) -> tuple[float, float]:
     """When the parabola's v reaches (1 - xi)/2, in units of tau_out/m, and the size of the next term."""
     theta = OMEGA / mu + C1 + mu * (C2[0] + C2[1] * m) + mu**2 * (C3[0] + C3[1] * m)
@@ -97,7 +97,7 @@ def _fold(m: float, mu: float, ell: float, drift: float, xi: float) -> tuple[flo
     return time, mu**4 * OMEGA**2 * (0.25 + abs(1 - m) * ell) + drift * mu**2 * OMEGA
 
 
-@deferred
+@inlined
 def _thaw(m: float, xi: float) -> float:
     """What the drop gains, over mu^3, because the gate is not frozen during it."""
     e = 1 / xi - 1
@@ -107,7 +107,7 @@ def _thaw(m: float, xi: float) -> float:
     return m * (1 + (ln_d - 1 / xi) ** 2 / 2) - integral
 
 
-@deferred
+@inlined
 def _corner(m: float, small: float, drift: float, xi: float) -> tuple[float, float]:
     """The same for the tent, where `small` is mu^3."""
     d = xi / (1 - xi)
@@ -118,7 +118,7 @@ def _corner(m: float, small: float, drift: float, xi: float) -> tuple[float, flo
     return time, (small * first) ** 2 * (1 + 1 / d) * (1 + m) / 4
 
 
-@deferred
+@inlined
 def _foot(cell: Records, c: float, eta: float, time: float) -> float:
     """How long v takes from the lower knee, which it passes at `time`, to v_crit. In units of tau_out."""
     knee = lower_knee(cell)

@@ -7,10 +7,10 @@ from asymptotics.theory.layer import fall_time, inward_line
 from asymptotics.theory.limit import plateau_v
 from ionic.base.arrays import Records
 from ionic.cell.parameters import TENT, s
-from ionic.numerics.deferring import deferred
+from ionic.numerics.compiling import inlined
 
 
-@deferred
+@inlined
 def lag(cell: Records, v: float, h: float) -> tuple[float, float]:
     """The ms that a beat gains on its way from (v, h) to the knee, and the size of what that leaves out."""
     if h <= h_sldn(cell):
@@ -31,7 +31,7 @@ def lag(cell: Records, v: float, h: float) -> tuple[float, float]:
     return cell.tau_out * (weight * jump - glide) + second, smaller * scale * (abs(slow_jump) + abs(trail))
 
 
-@deferred
+@inlined
 def _trail(cell: Records, a: float, x: float, first: float, last: float) -> float:
     """The integral from `x` to 1 of a/(1 - a x) over lambda^2, which is taken for a quadratic in x."""
     total = math.log((1 - a * x) / (1 - a))
@@ -44,7 +44,7 @@ def _trail(cell: Records, a: float, x: float, first: float, last: float) -> floa
     return total * (middle + variance * curvature)
 
 
-@deferred
+@inlined
 def _relaxation(cell: Records, v: float) -> float:
     """1/lambda = s/(v |s'|): the time in which v closes in on the nullcline, in units of tau_out."""
     return s(cell, v) / (v * (2.0 if cell["shape"] == TENT else 8 * v - 4))

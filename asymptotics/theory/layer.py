@@ -5,7 +5,7 @@ import math
 from asymptotics.theory.conversion import h_sldn
 from ionic.base.arrays import Records
 from ionic.cell.parameters import TENT, s
-from ionic.numerics.deferring import deferred
+from ionic.numerics.compiling import inlined
 
 # A quadratic on 0 <= x <= 1, by its values at 0, 1/2 and 1.
 Quadratic = tuple[float, float, float]
@@ -14,7 +14,7 @@ _SMALLEST_ROOT = 1e-150  # steps over 0/0 at a double root
 _NEAR_ZERO = 0.15  # the continued fraction is within 3e-10 up to here
 
 
-@deferred
+@inlined
 def transit(speed: Quadratic) -> float:
     """How long dx/dt = speed(x) takes from 0 to 1, and infinity if it stalls."""
     slope, discriminant = _slope_and_discriminant(speed)
@@ -32,7 +32,7 @@ def transit(speed: Quadratic) -> float:
     return math.log((d + root) ** 2 / (4 * speed[0] * speed[2])) / root
 
 
-@deferred
+@inlined
 def advance(speed: Quadratic, time: float) -> float:
     """Where dx/dt = speed(x) leads from 0 in `time`, which is less than the transit."""
     slope, discriminant = _slope_and_discriminant(speed)
@@ -41,7 +41,7 @@ def advance(speed: Quadratic, time: float) -> float:
     return min(max(2 * speed[0] * tangent / (root - slope * tangent), 0.0), 1.0)
 
 
-@deferred
+@inlined
 def inward_line(cell: Records, h: float, g: float, v: float) -> tuple[float, float]:
     """h psi/r, the inward current over the outward one, as level + slope s on the piece of psi around `v`."""
     gate, s0 = h * (1 / h_sldn(cell)), s(cell, cell.v_sldn)
@@ -51,28 +51,28 @@ def inward_line(cell: Records, h: float, g: float, v: float) -> tuple[float, flo
     return gate - slope * s0, slope
 
 
-@deferred
+@inlined
 def lower_knee(cell: Records) -> float:
     """The kink of psi at 1 - v_sldn."""
     # In floating point 1 - 0.9 is just below 0.1, which would leave a sliver between it and v_crit.
     return cell.v_crit if cell.v_crit + cell.v_sldn == 1 else 1 - cell.v_sldn
 
 
-@deferred
+@inlined
 def next_kink(cell: Records, v: float) -> float:
     """The first kink of psi above `v`."""
     knee = lower_knee(cell)
     return knee if v < knee else 0.5 if v < 0.5 else cell.v_sldn if v < cell.v_sldn else math.inf
 
 
-@deferred
+@inlined
 def last_kink(cell: Records, v: float) -> float:
     """The first kink of psi below `v`, or 0."""
     knee = lower_knee(cell)
     return cell.v_sldn if v > cell.v_sldn else 0.5 if v > 0.5 else knee if v > knee else 0.0
 
 
-@deferred
+@inlined
 def fall_time(cell: Records, line: tuple[float, float], high: float, low: float) -> float:
     """How long v takes from `high` down to `low` on one piece of psi, and infinity if it stalls."""
     level, slope = 1 - line[0], line[1]
@@ -86,7 +86,7 @@ def fall_time(cell: Records, line: tuple[float, float], high: float, low: float)
     return (math.log(high / low * math.sqrt(Q[2] / Q[0])) + 2 * slope * across) / level
 
 
-@deferred
+@inlined
 def _slope_and_discriminant(speed: Quadratic) -> tuple[float, float]:
     curvature = 2 * (speed[0] - 2 * speed[1] + speed[2])
     slope = speed[2] - speed[0] - curvature

@@ -11,7 +11,7 @@ from asymptotics.theory.conversion import h_sldn
 from asymptotics.theory.layer import Quadratic, advance, last_kink, next_kink, transit
 from ionic.base.arrays import Records
 from ionic.cell.parameters import CHARGE_END, CHARGE_START, TENT, s
-from ionic.numerics.deferring import deferred
+from ionic.numerics.compiling import inlined
 
 # dv/dt is cubic in v. This bounds a panel's width^4 times the cubic term, over the speed. The bound is
 # _CUBIC sqrt(tau_out/tau_sclose) within two limits, so that the quadrature's error is of order 3/2.
@@ -47,7 +47,7 @@ class Panel(NamedTuple):
     rate: float  # d(ln h)/dt
 
 
-@deferred
+@inlined
 def currents(cell: Records) -> Currents:
     s0, unit = s(cell, cell.v_sldn), 1 / h_sldn(cell)
     memory = unit / (cell.kappa * (1 - s0))
@@ -55,14 +55,14 @@ def currents(cell: Records) -> Currents:
     return Currents(s0, unit / s0, (1 - cell.kappa) * memory, memory, tolerance)
 
 
-@deferred
+@inlined
 def inward(cell: Records, own: Currents, v: float, g: float) -> float:
     """psi/r: the inward current over the outward one, for an open gate."""
     bump = s(cell, v)
     return own.outer * min(bump, own.s0) + (own.inner + own.memory * g) * max(bump - own.s0, 0.0)
 
 
-@deferred
+@inlined
 def decay(x: float) -> float:
     """exp(-x), which for the usual small x is a polynomial, good to 2e-10."""
     if abs(x) > _GATE_STEP:
@@ -70,7 +70,7 @@ def decay(x: float) -> float:
     return 1 - x + x * x * (1 / 2 - x * (1 / 6) + x * x * (1 / 24))
 
 
-@deferred
+@inlined
 def cross(
     cell: Records, own: Currents, v: float, h: float, g: float, push: float, pumping: float, left: float
 ) -> Panel:
@@ -118,7 +118,7 @@ def cross(
     return Panel(end, time, charging * (end - v), lift, abs(last * width), miss, growth, rate)
 
 
-@deferred
+@inlined
 def _far_end(
     cell: Records, own: Currents, v: float, h: float, g: float, first: float, reach: float
 ) -> tuple[float, float]:
@@ -138,7 +138,7 @@ def _far_end(
     return end, 0.0 if cell["shape"] == TENT else cubic
 
 
-@deferred
+@inlined
 def _gate_rate(cell: Records, own: Currents, v: float, h: float) -> float:
     """d(ln h)/dt."""
     if v < cell.v_crit:
@@ -147,12 +147,12 @@ def _gate_rate(cell: Records, own: Currents, v: float, h: float) -> float:
     return -cell.tau_out / cell.tau_fclose * fast - cell.tau_out / cell.tau_sclose * (1 - fast)
 
 
-@deferred
+@inlined
 def _between(speed: Quadratic, x: float) -> float:
     return (1 - 2 * x) * (speed[0] * (1 - x) - speed[2] * x) + 4 * speed[1] * x * (1 - x)
 
 
-@deferred
+@inlined
 def _time_over_v(v: float, end: float, time: float, part: float, speed: Quadratic) -> float:
     """The integral of dt/v: time/end, and Gauss's rule in v for the rest, which has no pole at a stall."""
     rest = 0.0

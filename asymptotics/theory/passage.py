@@ -9,7 +9,7 @@ from asymptotics.theory.layer import lower_knee
 from asymptotics.theory.panel import Currents, cross, currents, decay, inward
 from ionic.base.arrays import Records
 from ionic.cell.parameters import CHARGE_END, s
-from ionic.numerics.deferring import deferred
+from ionic.numerics.compiling import inlined
 
 # Why a passage ends: the next stimulus is due; v is on its way to the plateau; it has fallen through v_crit;
 # it is dying out; or the panels are used up.
@@ -43,7 +43,7 @@ class Passage(NamedTuple):
     gate_slip: float  # and that in ln h, which comes of it
 
 
-@deferred
+@inlined
 def follow(cell: Records, start: Point, pulse_end: float, due: float, hold: bool) -> Passage:
     """Follow v from `start` until `due` at the latest. With `hold`, go on along the plateau too."""
     tau, own = cell.tau_out, currents(cell)
@@ -97,7 +97,7 @@ def follow(cell: Records, start: Point, pulse_end: float, due: float, hold: bool
     return Passage(outcome, end, excited, onset, charge, tau * slip, gate_slip)
 
 
-@deferred
+@inlined
 def leftover(cell: Records, at: Point, time: float) -> float:
     """v at `time`, if it is dying out. For small v the equation is linear in 1/v."""
     rest = (time - at.time) / cell.tau_out
@@ -108,7 +108,7 @@ def leftover(cell: Records, at: Point, time: float) -> float:
     return min(at.v * left / (1 - min(held, 0.9)), cell.v_crit)
 
 
-@deferred
+@inlined
 def _settles(cell: Records, own: Currents, v: float, h: float, g: float) -> bool:
     """Whether v, which is above 1/2, will be on the plateau before anything else happens."""
     gate = h / h_sldn(cell)
@@ -118,7 +118,7 @@ def _settles(cell: Records, own: Currents, v: float, h: float, g: float) -> bool
     return gate > 1 and jump < _SMALL_JUMP * cell.tau_fclose * (h - h_star(cell))
 
 
-@deferred
+@inlined
 def _dies_out(cell: Records, own: Currents, v: float, h: float, g: float, rest: float) -> bool:
     """Whether v, which is not above v_crit, falls faster than the gate reopens, and `leftover` holds."""
     gain, unit = (1 - h) * cell.tau_out / cell.tau_open, inward(cell, own, v, g)

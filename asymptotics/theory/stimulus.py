@@ -11,7 +11,7 @@ from asymptotics.theory.passage import DOWN, DUE, LOST, PLATEAU, Point, follow, 
 from ionic.base.arrays import Floats, Records
 from ionic.core.pump import pumped
 from ionic.models.iteration import SKIPPED, prolonged
-from ionic.numerics.deferring import deferred
+from ionic.numerics.compiling import inlined
 
 # A state with room for them also gets the step's error estimate, and the sum of its doubts.
 ERROR, DOUBTS = 3, 4
@@ -31,7 +31,7 @@ class Plateau(NamedTuple):
     pace: float  # rho tau_sclose, which the pump lowers from 1
 
 
-@deferred
+@inlined
 def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> tuple[float, float]:
     """A `Step` of ionic.models.iteration. Passages through the fast layer take turns with plateaus."""
     wait, h, c = state[0], state[1], state[2]
@@ -94,7 +94,7 @@ def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> t
     return prolonged(end - wait) if resumed else (onset, end - onset)
 
 
-@deferred
+@inlined
 def _plateau(cell: Records, at: Point, wait: float) -> Plateau:
     """The plateau that starts `at` a point or, with a `wait`, the one whose beat ends then at that gate."""
     lag_error = 0.0
@@ -109,7 +109,7 @@ def _plateau(cell: Records, at: Point, wait: float) -> Plateau:
     return Plateau(wait - late if wait > 0 else at.time + length, c, late, lag_error + delay_error, pace)
 
 
-@deferred
+@inlined
 def _approach(cell: Records, at: Point, found: Plateau, due: float, backwards: bool) -> Point:
     """A point on the plateau from which to follow v to the stimulus that is `due`: before the fold, too."""
     slow = cell.tau_sclose * math.log(h_sldn(cell) / h_min(cell, found.c))
@@ -128,7 +128,7 @@ def _approach(cell: Records, at: Point, found: Plateau, due: float, backwards: b
     return Point(found.fold - before, plateau_v(cell, h, c), h, c)
 
 
-@deferred
+@inlined
 def _worth(cell: Records, h: float) -> float:
     """The ms of plateau that a unit of ln h is worth."""
     return cell.tau_fclose * h / (h - h_star(cell)) if h > h_sldn(cell) else cell.tau_sclose

@@ -6,29 +6,26 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted, register_jitable
+from numba.extending import is_jitted
 
 from ionic.base.errors import InputError, as_count
 from ionic.numerics.kernel_cache import attach_cache
-from ionic.numerics.sources import source_of
+from ionic.numerics.pipeline import OPTIONS, KernelCompiler, register_part
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 MAX_THREADS = 1024
-# Fused multiply-adds are allowed; the other fast-math flags would remove checks for NaN.
-# Kernels allocate nothing, so they need no reference counts (_nrt), which cost an atomic operation each.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
 def inlined(function: Function) -> Function:
-    """A plain Python function that kernels may call too, at no cost."""
-    source_of(function.__module__)
-    return cast(Function, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """A plain Python function that kernels may call too. LLVM copies it into them where that pays."""
+    register_part(function)
+    return function
 
 
 def kernel(function: Function) -> Function:
     """An entry point to compiled code. It releases the GIL, and fills arrays that its caller allocates."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(function)
     if not is_jitted(compiled):
         return cast(Function, _refuse_to_interpret)
     attach_cache(compiled)

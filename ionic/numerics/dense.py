@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 from ionic.base.arrays import Real
 from ionic.numerics.compiling import inlined
-from ionic.numerics.simd import bits, maximum, minimum, weighted_sum, where
 from ionic.numerics.tableau import H
 
-_MAX_ROOT_ITERATIONS = 50
+MAX_ROOT_ITERATIONS = 50
 
 
 class Dense(NamedTuple):
@@ -21,8 +20,16 @@ class Dense(NamedTuple):
 
 
 @inlined
+def weighted_sum(weights: tuple[Real, ...], values: tuple[Real, ...]) -> Real:
+    total = weights[0] * values[0]
+    for n in range(1, len(values)):
+        total = weights[n] * values[n] + total
+    return total
+
+
+@inlined
 def dense_output(start: Real, end: Real, k: tuple[Real, ...]) -> Dense:
-    d0, d1, d2 = weighted_sum(None, H[0], k), weighted_sum(None, H[1], k), weighted_sum(None, H[2], k)
+    d0, d1, d2 = weighted_sum(H[0], k), weighted_sum(H[1], k), weighted_sum(H[2], k)
     return Dense(start, end - start + d0, d1 - d0, d2 - d1, -d2)
 
 
@@ -38,23 +45,19 @@ def slope_at(p: Dense, x: Real) -> Real:
 
 
 @inlined
-def locate(p: Dense, end: Real, level: Real, wanted: Real, precision: Real) -> Real:
-    """The x at which `p` passes `level` on its way to `end`, in the `wanted` lanes, and 1 in the others.
+def locate(p: Dense, end: float, level: float, precision: float) -> float:
+    """The x at which `p` passes `level` on its way to `end`.
 
-    Newton's method, kept in a bracket. A lane stops once its squared update is below `precision`.
+    Newton's method, kept in a bracket. It stops once its squared update is below `precision`.
     """
     direction = end - p.start
-    x = where(wanted, maximum(minimum((level - p.start) / direction, 1.0), 0.0), 1.0)
-    before, after = where(wanted, 0.0, 1.0), where(wanted, 1.0, 1.0)
-    for _ in range(_MAX_ROOT_ITERATIONS):
+    x, before, after = max(0.0, min(1.0, (level - p.start) / direction)), 0.0, 1.0
+    for _ in range(MAX_ROOT_ITERATIONS):
         miss = value_at(p, x) - level
-        passed = miss * direction > 0.0
-        before, after = where(passed, before, x), where(passed, x, after)
+        before, after = (before, x) if miss * direction > 0.0 else (x, after)
         update = miss / slope_at(p, x)
-        newton = x - update
-        inside = (before <= newton) & (newton <= after)
-        x = where(wanted, where(inside, newton, 0.5 * (before + after)), x)
-        wanted = wanted & (where(inside, update * update, after - before) > precision)
-        if bits(wanted) == 0:
+        inside = before <= x - update <= after
+        x = x - update if inside else 0.5 * (before + after)
+        if not (update * update if inside else after - before) > precision:
             break
     return x

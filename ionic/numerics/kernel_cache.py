@@ -1,4 +1,4 @@
-"""Keeping numba's kernels in our cache. All use of numba's private interface for that is here.
+"""Keeping numba's kernels in our cache.
 
 numba's own cache misses edits to the files that a kernel calls, runs old code after a failed write, and stops
 at a damaged file. If its private interface changes, kernels compile in each run, with a notice.
@@ -11,19 +11,22 @@ from typing import Any
 
 import numba
 
-from ionic.numerics import cache, sources
+from ionic.numerics import cache, lowering, pipeline, sources
+from ionic.numerics.fingerprint import fingerprint
+
+# They act through numba's registries, where no kernel's names lead.
+_COMPILER = [sources.source_of(module.__name__).text for module in (lowering, pipeline)]
 
 
 def attach_cache(dispatcher: Any) -> None:
     """Let a function that numba compiles on first use be kept between runs, if its source defines it."""
     function = dispatcher.py_func
-    if "<" in function.__qualname__ or not sources.source_of(function.__module__).text:
+    if "<" in function.__qualname__ or function.__code__.co_filename.startswith("<"):
         return  # a closure, or generated code
-    texts = sources.reached_from(function.__module__)
     with _or_compile():
         if not all(hasattr(dispatcher._cache, name) for name in ("load_overload", "save_overload")):  # noqa: SLF001
             raise AttributeError("no overloads to load and save")
-        dispatcher._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}", texts)  # noqa: SLF001
+        dispatcher._cache = _KernelCache(function)  # noqa: SLF001
 
 
 class _KernelCache:
@@ -31,8 +34,8 @@ class _KernelCache:
 
     cache_path = None
 
-    def __init__(self, name: str, texts: dict[str, str]) -> None:
-        self._name, self._texts = name, texts
+    def __init__(self, function: Any) -> None:
+        self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with _or_compile():
@@ -60,8 +63,15 @@ class _KernelCache:
         """Nothing is ever stale, because an edit changes the key."""
 
     def _key(self, signature: Any) -> str:
-        types = ", ".join(map(str, getattr(signature, "args", signature)))
-        return f"{self._name}({types}) {sources.digest(self._texts)}"
+        kinds = tuple(getattr(signature, "args", signature))
+        return f"{self._function.__module__} {fingerprint(self._function, _spelt(kinds), _COMPILER)}"
+
+
+def _spelt(kind: Any) -> Any:
+    """A type's name does not give the order of a named tuple's fields."""
+    if isinstance(kind, tuple | numba.types.BaseTuple):
+        return [getattr(kind, "fields", ()), *map(_spelt, kind)]
+    return str(kind)
 
 
 @contextlib.contextmanager

@@ -1,218 +1,198 @@
-"""A numba type for several floats in SIMD lanes, so that one source serves one cell and many.
+"""Plain Python arithmetic as machine code for SIMD lanes, so that one source serves one cell and many.
 
-Arithmetic and comparisons on a vector compile to LLVM's vector instructions. Nothing depends on the
-auto-vectoriser, and no lane can affect another. The functions here take a plain float as well.
+The function runs once, on `Lanes` whose operators write LLVM's instructions. That is quick, and
+nothing depends on an auto-vectoriser. No lane can affect another.
 """
 
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ionic.base.arrays import Real
-from ionic.numerics.compiling import inlined
 
-_DOUBLE, _SINGLE, _BIT, _INT32 = ir.DoubleType(), ir.FloatType(), ir.IntType(1), ir.IntType(32)
-_FUSE = ["contract"]  # a product and a sum may become one instruction
-
-
-class Vector(types.Type):
-    """`width` floats, or as many booleans."""
-
-    def __init__(self, dtype: types.Type, width: int) -> None:
-        self.dtype, self.width = dtype, width
-        super().__init__(f"Vector({dtype} x {width})")
+_DOUBLE, _SINGLE, _INT32, _INT64 = ir.DoubleType(), ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_FUSE = ("contract",)  # a product and a sum may become one instruction
 
 
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Vector) -> None:
-        element = _BIT if kind.dtype == types.boolean else _DOUBLE
-        super().__init__(manager, kind, ir.VectorType(element, kind.width))
+class Writer(ir.IRBuilder):
+    """Writes a function whose values each fill `registers` registers of `each` lanes."""
 
+    def __init__(self, block: ir.Block, registers: int, each: int) -> None:
+        super().__init__(block)
+        self.registers, self.each = registers, each
 
-def _like(dtype: types.Type, *kinds: types.Type) -> types.Type:
-    """`dtype`, in as many lanes as the widest of `kinds`."""
-    return next((Vector(dtype, kind.width) for kind in kinds if isinstance(kind, Vector)), dtype)
+    def kind(self, element: ir.Type) -> ir.Type:
+        return element if self.each == 1 else ir.VectorType(element, self.each)
 
+    def number(self, value: float, element: ir.Type = _DOUBLE) -> ir.Constant:
+        return self.kind(element)(value if self.each == 1 else [element(value)] * self.each)
 
-def _widen(context: Any, builder: Any, value: Any, kind: types.Type, target: types.Type) -> Any:
-    """`value` as a `target`, copied to every lane if it is a scalar."""
-    if not isinstance(target, Vector) or isinstance(kind, Vector):
-        return context.cast(builder, value, kind, target)
-    blank = context.get_value_type(target)(ir.Undefined)
-    first = builder.insert_element(blank, context.cast(builder, value, kind, target.dtype), _INT32(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(_INT32, target.width)(None))
+    def apply(self, emit: Callable[..., Any], *operands: Real, **options: Any) -> "Lanes":
+        """emit(*operands) for each register. A number stands for itself in every lane."""
+        return Lanes(self, [emit(*own, **options) for own in zip(*map(self.parts, operands), strict=True)])
 
+    def parts(self, value: Real) -> list[Any]:
+        return value.parts if isinstance(value, Lanes) else [self.number(float(value))] * self.registers
 
-def _define(function: Any, arity: int, emit: Callable[..., Any], result: types.Type | None = None) -> None:
-    """Make `function` work on vectors, and on a vector with a scalar, as emit(builder, *operands)."""
-
-    def result_type(*kinds: types.Type) -> types.Type | None:
-        vector = next((kind for kind in kinds if isinstance(kind, Vector)), None)
-        return vector and Vector(result or vector.dtype, vector.width)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = next(kind for kind in signature.args if isinstance(kind, Vector))
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, value, kind, vector) for value, kind in pairs))
-
-    typer = (lambda a: result_type(a)) if arity == 1 else (lambda a, b: result_type(a, b))
-    type_callable(function)(lambda _context: typer)
-    for kinds in (
-        [(Vector,)] if arity == 1 else [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]
-    ):
-        lower_builtin(function, *kinds)(lower)
-
-
-def _llvm_function(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *operands: Any) -> Any:
-        kind = operands[0].type
+    def intrinsic(self, *operands: Any, name: str) -> Any:
+        name, kind = f"llvm.{name}.{f'v{self.each}' * (self.each > 1)}f64", self.kind(_DOUBLE)
         signature = ir.FunctionType(kind, [kind] * len(operands))
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f64")
-        return builder.call(function, operands)
+        return self.call(self.module.globals.get(name) or ir.Function(self.module, signature, name), operands)
 
-    return emit
+    # In a register a condition is as wide as a float, or LLVM would pack and unpack it between blocks.
 
+    def compare(self, a: Any, b: Any, symbol: str) -> Any:
+        truth = self.fcmp_ordered(symbol, a, b)
+        return truth if self.each == 1 else self.sext(truth, self.kind(_INT64))
 
-def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
-
-
-_define(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
-_define(operator.sub, 2, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
-_define(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
-_define(operator.truediv, 2, lambda builder, a, b: builder.fdiv(a, b))
-_define(operator.neg, 1, lambda builder, a: builder.fneg(a, flags=_FUSE))
-_define(operator.pow, 2, _llvm_function("pow"))
-_define(abs, 1, _llvm_function("fabs"))
-_define(operator.and_, 2, lambda builder, a, b: builder.and_(a, b))
-_define(operator.or_, 2, lambda builder, a, b: builder.or_(a, b))
-_define(operator.invert, 1, lambda builder, a: builder.not_(a))
-_define(operator.lt, 2, _comparison("<"), types.boolean)
-_define(operator.le, 2, _comparison("<="), types.boolean)
-_define(operator.gt, 2, _comparison(">"), types.boolean)
-_define(operator.ge, 2, _comparison(">="), types.boolean)
+    def truth(self, condition: Any) -> Any:
+        return condition if self.each == 1 else self.icmp_signed("<", condition, self.number(0, _INT64))
 
 
-def _lanes_pointer(context: Any, builder: Any, field: Any, value: Any) -> tuple[types.Type, Any]:
-    kind = types.float64 if field.nitems == 1 else Vector(types.float64, field.nitems)
-    data = context.make_array(field)(context, builder, value).data
-    return kind, builder.bitcast(data, context.get_value_type(kind).as_pointer())
+def _operator(instruction: str, *, swap: bool = False, **options: Any) -> Any:
+    def operate(self: "Lanes", *other: Real) -> "Lanes":
+        operands = (*other, self) if swap else (self, *other)
+        return self.writer.apply(getattr(self.writer, instruction), *operands, **options)
+
+    return operate
 
 
-@intrinsic
-def load(_typing: Any, field: Any) -> Any:
-    """The lanes of a record's array field: a vector, or a float if there is one lane."""
+class Lanes:
+    """A float, or a condition, in each lane."""
 
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.load(_lanes_pointer(context, builder, field, values[0])[1], align=8)
+    def __init__(self, writer: Writer, parts: list[Any]) -> None:
+        self.writer, self.parts = writer, parts
 
-    return (types.float64 if field.nitems == 1 else Vector(types.float64, field.nitems))(field), emit
+    __add__ = __radd__ = _operator("fadd", flags=_FUSE)
+    __mul__ = __rmul__ = _operator("fmul", flags=_FUSE)
+    __sub__, __rsub__ = _operator("fsub", flags=_FUSE), _operator("fsub", swap=True, flags=_FUSE)
+    __truediv__, __rtruediv__ = _operator("fdiv"), _operator("fdiv", swap=True)
+    __neg__, __abs__ = _operator("fneg", flags=_FUSE), _operator("intrinsic", name="fabs")
+    __pow__ = _operator("intrinsic", name="pow")
+    __lt__, __le__ = _operator("compare", symbol="<"), _operator("compare", symbol="<=")
+    __gt__, __ge__ = _operator("compare", symbol=">"), _operator("compare", symbol=">=")
+    __and__, __or__, __invert__ = _operator("and_"), _operator("or_"), _operator("not_")
 
-
-@intrinsic
-def store(_typing: Any, field: Any, value: Any) -> Any:
-    """The inverse of `load`."""
-
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        kind, pointer = _lanes_pointer(context, builder, field, values[0])
-        builder.store(_widen(context, builder, values[1], value, kind), pointer, align=8)
-        return context.get_dummy_value()
-
-    return types.void(field, value), emit
+    def __bool__(self) -> bool:
+        raise TypeError("lanes cannot branch on their own; use where, if_any or while_any")
 
 
-@intrinsic
-def where(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+class Memory:
+    """Its attributes load and store the fields of a record. Each field's lanes stand side by side."""
+
+    def __init__(self, writer: Writer, record: np.dtype) -> None:
+        vars(self).update(_writer=writer, _record=record)
+
+    def __getattr__(self, name: str) -> Lanes:
+        return Lanes(self._writer, [self._writer.load(own, align=8) for own in self._addresses(name)])
+
+    def __setattr__(self, name: str, value: Real) -> None:
+        for part, address in zip(self._writer.parts(value), self._addresses(name), strict=True):
+            self._writer.store(part, address, align=8)
+
+    def _addresses(self, name: str) -> list[Any]:
+        writer, first = vars(self)["_writer"], vars(self)["_record"].fields[name][1] // 8
+        places = (_INT64(first + n * writer.each) for n in range(writer.registers))
+        pointer = writer.kind(_DOUBLE).as_pointer()
+        return [writer.bitcast(writer.gep(writer.function.args[0], [own]), pointer) for own in places]
+
+
+def traced(function: Callable[[Any], Lanes], record: np.dtype, registers: int, each: int) -> str:
+    """LLVM's text of `function` of a Memory, named "traced". It returns a bit for each lane that is true."""
+    module = ir.Module()
+    body = ir.Function(module, ir.FunctionType(_INT64, [_DOUBLE.as_pointer()]), "traced")
+    body.attributes.add("nounwind")
+    writer = Writer(body.append_basic_block(), registers, each)
+    writer.ret(_bits(function(Memory(writer, record))))
+    return str(module)
+
+
+def where(condition: Lanes, yes: Real, no: Real) -> Lanes:
     """`yes` in the lanes where `condition` holds, else `no`."""
-    result = _like(types.float64, condition)
-
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        chosen = (_widen(context, builder, v, k, result) for v, k in zip(values[1:], (yes, no), strict=True))
-        return builder.select(values[0], *chosen)
-
-    return result(condition, yes, no), emit
+    writer = condition.writer
+    return writer.apply(lambda own, a, b: writer.select(writer.truth(own), a, b), condition, yes, no)
 
 
-@intrinsic
-def bits(_typing: Any, condition: Any) -> Any:
-    """An integer with bit i set if `condition` holds in lane i."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        packed = builder.bitcast(values[0], ir.IntType(getattr(condition, "width", 1)))
-        return builder.zext(packed, ir.IntType(64))
-
-    return types.int64(condition), emit
-
-
-@intrinsic
-def weighted_sum(_typing: Any, first: Any, weights: Any, values: Any) -> Any:
-    """first + sum of weights[j] values[j], unrolled. `first` may be None."""
-
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        total = arguments[0] if first == values.dtype else None
-        for j in range(len(values)):
-            weight, value = (builder.extract_value(argument, j) for argument in arguments[1:])
-            term = builder.fmul(
-                _widen(context, builder, weight, weights.dtype, values.dtype), value, flags=_FUSE
-            )
-            total = term if total is None else builder.fadd(term, total, flags=_FUSE)
-        return total
-
-    return values.dtype(first, weights, values), emit
-
-
-@inlined
-def minimum(a: Real, b: Real) -> Real:
+def minimum(a: Lanes, b: Real) -> Lanes:
     """The smaller; `b` if either is NaN."""
-    return where(a < b, a, b)
+    return a.writer.apply(lambda a_, b_: a.writer.select(a.writer.fcmp_ordered("<", a_, b_), a_, b_), a, b)
 
 
-@inlined
-def maximum(a: Real, b: Real) -> Real:
+def maximum(a: Lanes, b: Real) -> Lanes:
     """The larger; `b` if either is NaN."""
-    return where(a > b, a, b)
+    return a.writer.apply(lambda a_, b_: a.writer.select(a.writer.fcmp_ordered(">", a_, b_), a_, b_), a, b)
 
 
-def _in_lanes(element: Any, like: Any) -> Any:
-    return ir.VectorType(element, like.type.count) if isinstance(like.type, ir.VectorType) else element
+def if_any(condition: Lanes, compute: Callable[[], Sequence[Real]], otherwise: Sequence[Real]) -> list[Lanes]:
+    """What `compute` gives if `condition` holds in any lane, and else `otherwise`."""
+    writer = condition.writer
+    holds, before = _any(condition), writer.block
+    with writer.if_then(holds):
+        computed, inside = compute(), writer.block
+    joined = _joined(writer, otherwise, before)
+    _join(joined, computed, inside)
+    return joined
 
 
-@intrinsic
-def _bit_pattern(_typing: Any, x: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        (value,) = values
-        single = builder.fptrunc(value, _in_lanes(_SINGLE, value))
-        return builder.sitofp(builder.bitcast(single, _in_lanes(_INT32, value)), value.type)
+def while_any(improve: Callable[..., Sequence[Real]], *start: Any) -> list[Any]:
+    """Replace the values by improve(*values), until the first of them is false in every lane."""
+    writer = start[0].writer
+    before, loop, after = writer.block, writer.append_basic_block(), writer.append_basic_block()
+    writer.branch(loop)
+    writer.position_at_end(loop)
+    values = _joined(writer, start, before)
+    improved = improve(*values)
+    _join(values, improved, writer.block)
+    writer.cbranch(_any(improved[0]), loop, after)
+    writer.position_at_end(after)
+    return list(improved)
 
-    return x(x), emit
+
+def _joined(writer: Writer, values: Sequence[Real], block: ir.Block) -> list[Lanes]:
+    joined = [writer.apply(lambda part: writer.phi(part.type), value) for value in values]
+    _join(joined, values, block)
+    return joined
 
 
-@intrinsic
-def _from_bit_pattern(_typing: Any, x: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        (value,) = values
-        pattern = builder.fptosi(value, _in_lanes(_INT32, value))
-        return builder.fpext(builder.bitcast(pattern, _in_lanes(_SINGLE, value)), value.type)
+def _join(joined: list[Lanes], values: Sequence[Real], block: ir.Block) -> None:
+    for own, value in zip(joined, values, strict=True):
+        own.writer.apply(ir.PhiInstr.add_incoming, own, value, block=block)
 
-    return x(x), emit
+
+def _any(condition: Lanes) -> Any:
+    return condition.writer.icmp_unsigned("!=", _bits(condition), _INT64(0))
+
+
+def _bits(condition: Lanes) -> Any:
+    writer, bits = condition.writer, _INT64(0)
+    for n, part in enumerate(condition.parts):
+        own = writer.zext(writer.bitcast(writer.truth(part), ir.IntType(writer.each)), _INT64)
+        bits = writer.or_(bits, writer.shl(own, _INT64(n * writer.each)))
+    return bits
 
 
 # Read as an integer, a single-precision float is its own logarithm, interpolated between powers of two.
 
 
-@inlined
-def rough_log2(x: Real) -> Real:
+def rough_log2(x: Lanes) -> Lanes:
     """log2(x) within 0.09, for 1e-37 < x < 1e38."""
-    return _bit_pattern(x) * 2.0**-23 - 127.0
+    writer = x.writer
+
+    def pattern(part: Any) -> Any:
+        single = writer.fptrunc(part, writer.kind(_SINGLE))
+        return writer.sitofp(writer.bitcast(single, writer.kind(_INT32)), part.type)
+
+    return writer.apply(pattern, x) * 2.0**-23 - 127.0
 
 
-@inlined
-def rough_exp2(x: Real) -> Real:
+def rough_exp2(x: Lanes) -> Lanes:
     """The inverse of `rough_log2`."""
-    return _from_bit_pattern(x * 2.0**23 + 127 * 2.0**23)
+    writer = x.writer
+
+    def from_pattern(part: Any) -> Any:
+        whole = writer.fptosi(part, writer.kind(_INT32))
+        return writer.fpext(writer.bitcast(whole, writer.kind(_SINGLE)), part.type)
+
+    return writer.apply(from_pattern, x * 2.0**23 + 127 * 2.0**23)

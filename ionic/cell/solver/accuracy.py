@@ -6,11 +6,10 @@ a rate. The weights were chosen on random cells; `python -m benchmarks.accuracy`
 
 from ionic.base.arrays import Real, Records
 from ionic.cell.parameters import s
-from ionic.cell.solver.equations import State
 from ionic.cell.solver.rosenbrock import Step
 from ionic.numerics.compiling import inlined
 from ionic.numerics.dense import Dense, slope_at
-from ionic.numerics.simd import load, maximum, minimum, rough_exp2, rough_log2, store, where
+from ionic.numerics.simd import maximum, minimum, rough_exp2, rough_log2, where
 
 # What one step may add to the error of v, per ms of tolerance, is a sum of three rates, up to a cap.
 _OF_SPEED, _OF_DAMPING, _OF_GATE_RATE, _V_CAP = 0.2, 0.04, 0.25, 0.05
@@ -50,75 +49,68 @@ def step_tolerance(cell: Records, tolerance: float) -> float:
     return max(tolerance / max(1.0, lag, slow_top, slow_end, spike), min(tolerance, _ROUNDING))
 
 
-@inlined
 def squared_error(lanes: Records, step: Step, tolerance: Real) -> Real:
     """The step's error over what it is allowed, squared."""
     first, last = step.voltage.p1, slope_at(step.voltage, 1.0)
-    v = _voltage_error(lanes, step, minimum(abs(first), abs(last)) / step.dt)
+    v = _voltage_error(lanes, step, minimum(abs(first), abs(last)))
     h = _gate_error(lanes, step)
     c = _concentration_error(lanes, step, first, last)
     error = (v * v + h * h + c * c) * (1.0 / (tolerance * tolerance))
-    unsafe = _may_have_left(lanes, step.voltage, step.end[0]) | (step.growth * step.dt > _MOST_GROWTH)
-    return where(unsafe, maximum(_UNSAFE, error), error)
+    unsafe = _may_have_left(lanes, step.voltage, step.end[0]) | (step.equations.jacobian.vv > _MOST_GROWTH)
+    return where(unsafe, where(error < _UNSAFE, _UNSAFE, error), error)
 
 
-@inlined
 def _voltage_error(lanes: Records, step: Step, speed: Real) -> Real:
-    room = maximum(step.end[0] - load(lanes.low), 0.0)
-    damping = minimum(_OF_DAMPING, _OF_ROOM * room) * maximum(-step.growth, 0.0)
-    rate = _OF_SPEED * speed + damping + _OF_GATE_RATE * load(lanes.slow_rate)
+    room = maximum(step.end[0] - lanes.low, 0.0)
+    damping = minimum(_OF_ROOM * room, _OF_DAMPING) * maximum(-step.equations.jacobian.vv, 0.0)
+    rate = _OF_SPEED * speed + damping + _OF_GATE_RATE * (lanes.slow_rate * step.dt)
     k = step.stages[0]
-    return maximum(_OF_CRUDE_ESTIMATE * abs(k[6]), abs(k[7])) / minimum(rate, _V_CAP)
+    return maximum(_OF_CRUDE_ESTIMATE * abs(k[6]), abs(k[7])) * step.dt / minimum(rate, _V_CAP * step.dt)
 
 
-@inlined
 def _gate_error(lanes: Records, step: Step) -> Real:
-    slowest = (step.start[1] + load(lanes.h_floor)) * load(lanes.slow_rate)
-    return step.stages[1][7] / (_H_SHARE * maximum(-step.rates[1], slowest))
+    slowest = (lanes.h + lanes.h_floor) * (lanes.slow_rate * step.dt)
+    return step.stages[1][7] * (step.dt / (_H_SHARE * maximum(-step.equations.first_rates[1], slowest)))
 
 
-@inlined
 def _concentration_error(lanes: Records, step: Step, first: Real, last: Real) -> Real:
     """With what the estimate cannot see: v turning in the charge window, and the cubic exp(-dc)."""
-    against = where(step.rates[0] > 0.0, -minimum(first, last), maximum(first, last))
-    dc = step.end[2] + step.expansion.q * step.end[0]
-    unseen = load(lanes.charging) * maximum(against, 0.0) + (dc * dc) * (dc * dc) * (1 / 24)
-    return (abs(step.stages[2][7]) + unseen) / ((1.0 + step.expansion.c) * load(lanes.slow_rate))
+    against = where(step.equations.first_rates[0] > 0.0, -minimum(first, last), maximum(first, last))
+    dc = step.end[2] + step.equations.q * step.end[0]
+    unseen = lanes.charging * maximum(against, 0.0) + (dc * dc) * (dc * dc) * (1 / 24)
+    return (abs(step.stages[2][7]) + unseen) / ((1.0 + step.equations.c) * lanes.slow_rate)
 
 
-@inlined
 def _may_have_left(lanes: Records, voltage: Dense, end: Real) -> Real:
     """Whether v may have crossed a kink and come back. The tangents at its ends bound a turn."""
     forward, backward = voltage.start + voltage.p1, end - slope_at(voltage, 1.0)
-    high, low = load(lanes.high), load(lanes.low)
+    high, low = lanes.high, lanes.low
     over = (minimum(forward, backward) > high) & (end <= high)
     under = (maximum(forward, backward) < low) & (end >= low)
     return over | under
 
 
-@inlined
-def is_mistimed(step: Step, x: Real, rates_there: State, tolerance: Real) -> Real:
+def is_mistimed(step: Step, x: Real, rate_there: Real, tolerance: Real) -> Real:
     """Whether the crossing at `x` is off, judged by how far the dense output fails the equation there.
 
     A stiff step can be right at its end and wrong inside.
     """
     slope = slope_at(step.voltage, x)
-    defect = rates_there[0] * step.dt - slope
-    allowed = _CROSSING_SHARE * tolerance * abs(slope) * (1.0 + abs(step.growth) * step.dt)
+    defect = rate_there - slope
+    allowed = _CROSSING_SHARE * tolerance * abs(slope) * (1.0 + abs(step.equations.jacobian.vv))
     return abs(defect) * step.dt > allowed
 
 
-@inlined
 def choose_next_step(lanes: Records, dt: Real, error: Real, accepted: Real, longest: Real) -> None:
     """Gustafsson's predictive control, in logarithms: an ideal step that shrinks will go on shrinking."""
     change = -0.1 * rough_log2(maximum(minimum(error, 1e12), 1e-12))  # NaN counts as large
     ideal = rough_log2(dt) + change
-    first_dt = load(lanes.first_dt)
-    trend = where(accepted & (first_dt > 0.0), _OF_TREND * (ideal - load(lanes.ideal_dt)), 0.0)
+    first_dt = lanes.first_dt
+    trend = where(accepted & (first_dt > 0.0), _OF_TREND * (ideal - lanes.ideal_dt), 0.0)
     trend = maximum(minimum(trend, 0.0), -_LARGEST_TREND)
     proposal = dt * rough_exp2(minimum(change - _SAFETY + trend, _LARGEST_RISE))
     # A step that was cut short to land on `until` is no reason for the next to be short.
-    proposal = where(accepted & (dt < load(lanes.dt)), maximum(proposal, load(lanes.dt)), proposal)
-    store(lanes.dt, minimum(proposal, longest))
-    store(lanes.ideal_dt, where(accepted, ideal, load(lanes.ideal_dt)))
-    store(lanes.first_dt, where(accepted & (first_dt <= 0.0), proposal, first_dt))
+    proposal = where(accepted & (dt < lanes.dt), maximum(proposal, lanes.dt), proposal)
+    lanes.dt = minimum(proposal, longest)
+    lanes.ideal_dt = where(accepted, ideal, lanes.ideal_dt)
+    lanes.first_dt = where(accepted & (first_dt <= 0.0), proposal, first_dt)

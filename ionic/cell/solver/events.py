@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ionic.base.arrays import Floats, Records
 from ionic.cell.solver.accuracy import step_tolerance
-from ionic.cell.solver.equations import divide_into_regions, enter_region
 from ionic.cell.solver.lanes import FELL, PULSE_OFF, PULSE_ON, ROSE
+from ionic.cell.solver.regions import divide_into_regions, enter_region
 from ionic.core.batch import SAFE_GAIN, Batch
 from ionic.core.beats import Flag
 from ionic.core.pump import pumped
@@ -33,104 +33,104 @@ class Job(NamedTuple):
 
 
 @inlined
-def start_cell(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -> None:
+def start_cell(job: Job, lane: Records, run: Records, regions: Records) -> None:
     """Put cell `run.member` in a lane, just before its first stimulus."""
     cell, state = job.cells[run.member], job.batch.states[run.member, 0]
-    lanes.busy[lane], lanes.tolerance[lane] = 1.0, step_tolerance(cell, job.tolerance)
-    lanes.v[lane], lanes.h[lane], lanes.c[lane] = state[0], state[1], state[2]
-    lanes.inward[lane], lanes.outward[lane] = cell.kappa / (4 * cell.tau_in), 1 / cell.tau_out
-    lanes.pump[lane], lanes.pump_power[lane] = 1 / cell.tau_pump, cell.pump_power
-    lanes.slow_rate[lane] = 1 / max(cell.tau_sclose, cell.tau_fclose)
-    lanes.h_floor[lane] = 1e-3 * min(cell.tau_in / cell.tau_out, 1.0)
-    lanes.dt[lane], lanes.first_dt[lane] = cell.tau_out, 0.0
+    lane.busy, lane.tolerance = 1.0, step_tolerance(cell, job.tolerance)
+    lane.v, lane.h, lane.c = state[0], state[1], state[2]
+    lane.inward, lane.outward = cell.kappa / (4 * cell.tau_in), 1 / cell.tau_out
+    lane.pump, lane.pump_power = 1 / cell.tau_pump, cell.pump_power
+    lane.slow_rate = 1 / max(cell.tau_sclose, cell.tau_fclose)
+    lane.h_floor = 1e-3 * min(cell.tau_in / cell.tau_out, 1.0)
+    lane.dt, lane.first_dt = cell.tau_out, 0.0
 
     divide_into_regions(cell, regions)
     run.region = 0
     while state[0] > regions[run.region].high:
         run.region += 1
-    enter_region(lanes, lane, regions[run.region])
+    enter_region(lane, regions[run.region])
     for region in range(len(regions)):
         for cause in range(4):
             run.first_dt[region, cause] = 0.0
 
     # An empty interval comes first, and has just ended.
     run.stimulus, run.interval, run.pulse_on, run.sample, run.cause = -1, 0.0, False, 0, PULSE_OFF
-    lanes.t[lane], lanes.steps_left[lane] = 0.0, STEPS_AN_INTERVAL
+    lane.t, lane.steps_left = 0.0, STEPS_AN_INTERVAL
     run.owner, run.is_beat, run.last_end = -1, regions[run.region].excited, math.nan
     run.crossings, run.own_gain, run.gain, job.batch.doubted[run.member] = 0, 1.0, 0.0, 0
 
 
 @inlined
-def serve(job: Job, lanes: Records, lane: int, run: Records, regions: Records) -> bool:
+def serve(job: Job, lane: Records, run: Records, regions: Records) -> bool:
     """Deal with whatever stopped a lane, and set where it stops next. False once its cell is done."""
     cell = job.cells[run.member]
-    v = lanes.v[lane]
-    if not math.isfinite(v + lanes.h[lane] + lanes.c[lane]):
-        return _finish(job, lanes, lane, run, Status.NOT_FINITE)
-    if lanes.steps_left[lane] <= 0:
+    v = lane.v
+    if not math.isfinite(v + lane.h + lane.c):
+        return _finish(job, lane, run, Status.NOT_FINITE)
+    if lane.steps_left <= 0:
         chatters = run.crossings > _MOST_CROSSINGS
-        return _finish(job, lanes, lane, run, Status.CHATTER if chatters else Status.STEP_BUDGET)
+        return _finish(job, lane, run, Status.CHATTER if chatters else Status.STEP_BUDGET)
 
-    if v >= lanes.high[lane] or v <= lanes.low[lane]:
-        rose = v >= lanes.high[lane]
+    if v >= lane.high or v <= lane.low:
+        rose = v >= lane.high
         old, new = run.region, run.region + (1 if rose else -1)
-        _restart_steps(lanes, lane, run, new, ROSE if rose else FELL)
-        enter_region(lanes, lane, regions[new])
-        _watch_gain(cell, lanes, lane, run, regions[old], regions[new])
+        _restart_steps(lane, run, new, ROSE if rose else FELL)
+        enter_region(lane, regions[new])
+        _watch_gain(cell, lane, run, regions[old], regions[new])
         if run.gain > SAFE_GAIN:
             job.batch.doubted[run.member] = run.stimulus + 1
-        if not _follow_beat(job.batch, run, lanes.t[lane], regions[old], regions[new]):
-            return _finish(job, lanes, lane, run, Status.SELF_EXCITED)
+        if not _follow_beat(job.batch, run, lane.t, regions[old], regions[new]):
+            return _finish(job, lane, run, Status.SELF_EXCITED)
 
-    if run.pulse_on and lanes.t[lane] >= cell.t_stim:
-        run.pulse_on, lanes.stimulus[lane] = False, 0.0
-        _restart_steps(lanes, lane, run, run.region, PULSE_OFF)
+    if run.pulse_on and lane.t >= cell.t_stim:
+        run.pulse_on, lane.stimulus = False, 0.0
+        _restart_steps(lane, run, run.region, PULSE_OFF)
     look_again = math.inf
     if run.region == 0 and not run.pulse_on and len(job.samples) == 0:
-        look_again = _skip_rest(cell, lanes, lane, run.interval)
+        look_again = _skip_rest(cell, lane, run.interval)
 
-    if lanes.t[lane] >= run.interval:
+    if lane.t >= run.interval:
         if run.stimulus + 1 == job.intervals.shape[1]:
-            _take_samples(job.samples, lanes, lane, run)
+            _take_samples(job.samples, lane, run)
             if regions[run.region].active and run.owner >= 0:
                 _leave_open(job.batch, run)
-            return _finish(job, lanes, lane, run, Status.OK)
-        _stimulate(job, cell, lanes, lane, run)
+            return _finish(job, lane, run, Status.OK)
+        _stimulate(job, cell, lane, run)
         if not cell.t_stim <= run.interval < math.inf:
-            return _finish(job, lanes, lane, run, Status.INVALID)
+            return _finish(job, lane, run, Status.INVALID)
 
     edge = cell.t_stim if run.pulse_on else run.interval
-    lanes.until[lane] = min(edge, look_again, _take_samples(job.samples, lanes, lane, run))
+    lane.until = min(edge, look_again, _take_samples(job.samples, lane, run))
     return True
 
 
 @inlined
-def _stimulate(job: Job, cell: Records, lanes: Records, lane: int, run: Records) -> None:
+def _stimulate(job: Job, cell: Records, lane: Records, run: Records) -> None:
     """Begin the next interval, and its row of the results."""
     run.stimulus, run.crossings = run.stimulus + 1, 0
     run.onset -= run.interval
     run.last_end -= run.interval
     run.interval = job.intervals[min(run.member, len(job.intervals) - 1), run.stimulus]
-    run.pulse_on, lanes.stimulus[lane] = True, cell.v_stim / cell.t_stim
-    lanes.t[lane], lanes.steps_left[lane] = 0.0, STEPS_AN_INTERVAL
-    lanes.dt[lane] = min(lanes.dt[lane], cell.t_stim)
-    _restart_steps(lanes, lane, run, run.region, PULSE_ON)
-    _record_state(job.batch.states[run.member, run.stimulus], lanes, lane)
+    run.pulse_on, lane.stimulus = True, cell.v_stim / cell.t_stim
+    lane.t, lane.steps_left = 0.0, STEPS_AN_INTERVAL
+    lane.dt = min(lane.dt, cell.t_stim)
+    _restart_steps(lane, run, run.region, PULSE_ON)
+    _record_state(job.batch.states[run.member, run.stimulus], lane)
     _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
 
 
 @inlined
-def _restart_steps(lanes: Records, lane: int, run: Records, region: int, cause: int) -> None:
+def _restart_steps(lane: Records, run: Records, region: int, cause: int) -> None:
     """The formula changes. Beats resemble each other, so start with the step that suited here last time."""
-    if lanes.first_dt[lane] > 0:
-        run.first_dt[run.region, run.cause] = lanes.first_dt[lane]
-    if cause + run.cause == ROSE + FELL and run.steps_left - lanes.steps_left[lane] <= 2:
+    if lane.first_dt > 0:
+        run.first_dt[run.region, run.cause] = lane.first_dt
+    if cause + run.cause == ROSE + FELL and run.steps_left - lane.steps_left <= 2:
         # Straight back across a kink. If interpolation error did that, shorter steps end it.
-        lanes.dt[lane] *= 0.25
+        lane.dt *= 0.25
     elif run.first_dt[region, cause] > 0:
-        lanes.dt[lane] = run.first_dt[region, cause]
-    run.region, run.cause, lanes.first_dt[lane] = region, cause, 0.0
-    run.steps_left = lanes.steps_left[lane]
+        lane.dt = run.first_dt[region, cause]
+    run.region, run.cause, lane.first_dt = region, cause, 0.0
+    run.steps_left = lane.steps_left
 
 
 @inlined
@@ -156,19 +156,19 @@ def _follow_beat(batch: Batch, run: Records, t: float, old: Records, new: Record
 
 
 @inlined
-def _watch_gain(cell: Records, lanes: Records, lane: int, run: Records, old: Records, new: Records) -> None:
+def _watch_gain(cell: Records, lane: Records, run: Records, old: Records, new: Records) -> None:
     """Follow how errors grow from beat to beat. The beats' own errors add in quadrature."""
     if new.active != old.active:
         run.crossings += 1
     if new.active and not old.active:
-        run.opening, lanes.closing[lane] = (1 - lanes.h[lane]) / cell.tau_open, 0.0
+        run.opening, lane.closing = (1 - lane.h) / cell.tau_open, 0.0
     if new.excited and not run.is_beat:
         # While v lingers at the threshold, errors grow at the rate 1/tau_out.
-        lingered = (lanes.t[lane] - cell.t_stim) / cell.tau_out - _USUAL_RISE
+        lingered = (lane.t - cell.t_stim) / cell.tau_out - _USUAL_RISE
         run.own_gain = math.exp(min(lingered, 50.0)) if lingered > 0 else 1.0
     if old.active and not new.active and run.is_beat:
         # A beat that ends late by e leaves h low by e times its opening rate, and the next shorter to match.
-        passed_on = run.gain * run.opening / lanes.closing[lane] if run.gain > 0 else 0.0
+        passed_on = run.gain * run.opening / lane.closing if run.gain > 0 else 0.0
         run.gain = run.own_gain * math.sqrt(1 + passed_on * passed_on)
 
 
@@ -180,40 +180,40 @@ def _leave_open(batch: Batch, run: Records) -> None:
 
 
 @inlined
-def _skip_rest(cell: Records, lanes: Records, lane: int, interval: float) -> float:
+def _skip_rest(cell: Records, lane: Records, interval: float) -> float:
     """Below every kink h and c have closed forms. Jump to the next stimulus if v is sure to have died out.
 
     There dv/dt <= a h v^2 - v/tau_out, with h <= h(0) + t/tau_open. That is linear in 1/v, and gives
     v(t) <= v(0) exp(-t/tau_out)/margin, with margin = 1 - a v(0) tau_out (h(0) + tau_out/tau_open) > 0.
     Returns when to try again, if v is still too near the threshold to tell.
     """
-    v, h, rest = lanes.v[lane], lanes.h[lane], interval - lanes.t[lane]
-    a = lanes.slope[lane] * lanes.x1[lane]
-    margin = 1 - a * abs(v) * cell.tau_out * (h + cell.tau_out * lanes.opening[lane])
-    decay = rest * lanes.outward[lane]
+    v, h, rest = lane.v, lane.h, interval - lane.t
+    a = lane.slope * lane.x1
+    margin = 1 - a * abs(v) * cell.tau_out * (h + cell.tau_out * lane.opening)
+    decay = rest * lane.outward
     left = v * math.exp(-decay) if decay < 50 else 0.0
-    if abs(left) < margin * _NEGLIGIBLE_V * lanes.tolerance[lane]:
-        lanes.t[lane], lanes.v[lane] = interval, left
-        lanes.h[lane] = 1 - (1 - h) * math.exp(-rest * lanes.opening[lane])
-        lanes.c[lane] = pumped(cell, lanes.c[lane], rest)
-    return lanes.t[lane] + _WAIT * cell.tau_out if margin <= 0 else math.inf
+    if abs(left) < margin * _NEGLIGIBLE_V * lane.tolerance:
+        lane.t, lane.v = interval, left
+        lane.h = 1 - (1 - h) * math.exp(-rest * lane.opening)
+        lane.c = pumped(cell, lane.c, rest)
+    return lane.t + _WAIT * cell.tau_out if margin <= 0 else math.inf
 
 
 @inlined
-def _take_samples(samples: Records, lanes: Records, lane: int, run: Records) -> float:
+def _take_samples(samples: Records, lane: Records, run: Records) -> float:
     """Record the samples that are due. Returns the time of this interval's next one."""
     while run.sample < len(samples) and samples[run.sample].stimulus <= run.stimulus:
         sample = samples[run.sample]
-        if sample.stimulus == run.stimulus and sample.offset > lanes.t[lane]:
+        if sample.stimulus == run.stimulus and sample.offset > lane.t:
             return sample.offset
-        sample.v, sample.h, sample.c = lanes.v[lane], lanes.h[lane], lanes.c[lane]
+        sample.v, sample.h, sample.c = lane.v, lane.h, lane.c
         run.sample += 1
-        lanes.steps_left[lane] += 1
+        lane.steps_left += 1
     return math.inf
 
 
 @inlined
-def _finish(job: Job, lanes: Records, lane: int, run: Records, status: Status) -> bool:
+def _finish(job: Job, lane: Records, run: Records, status: Status) -> bool:
     batch, stimuli = job.batch, job.intervals.shape[1]
     if status != Status.OK:
         first = run.owner if run.is_beat and run.owner >= 0 else max(run.stimulus, 0)
@@ -224,16 +224,16 @@ def _finish(job: Job, lanes: Records, lane: int, run: Records, status: Status) -
     for n in range(stimuli):
         if batch.flag[run.member, n] == Flag.SKIPPED:  # it may have come very near to capturing
             batch.doubted[run.member] = max(batch.doubted[run.member], n + 1)
-    _record_state(batch.states[run.member, stimuli], lanes, lane)
+    _record_state(batch.states[run.member, stimuli], lane)
     batch.status[run.member] = status
-    lanes.busy[lane] = 0.0
+    lane.busy = 0.0
     return False
 
 
 @inlined
-def _record_state(state: Floats, lanes: Records, lane: int) -> None:
+def _record_state(state: Floats, lane: Records) -> None:
     # The exact solution keeps to these bounds, and a recorded state must be fit to start from.
-    state[0], state[1], state[2] = max(lanes.v[lane], 0.0), min(max(lanes.h[lane], 0.0), 1.0), lanes.c[lane]
+    state[0], state[1], state[2] = max(lane.v, 0.0), min(max(lane.h, 0.0), 1.0), lane.c
 
 
 @inlined

@@ -1,17 +1,14 @@
 """The solver's working memory. Each lane integrates one cell, with its own time and step."""
 
-import functools
-
 import numpy as np
-from numba.core import config
-from numba.core.codegen import get_host_cpu_features
 
 from ionic.base.arrays import Records
-from ionic.cell.solver.equations import COEFFICIENTS, MAX_REGIONS, REGION
+from ionic.cell.solver.regions import COEFFICIENTS, MAX_REGIONS, REGION
+from ionic.numerics.machine_code import FEATURES
 
 # Two registers' worth of lanes, so that the processor has two independent chains of operations to work on.
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDTH = 16 if "+avx512f" in _FEATURES else 8
+REGISTERS = 2
+WIDTH = REGISTERS * (8 if "+avx512f" in FEATURES else 4)
 _ALIGNMENT = 64
 
 # Why a lane's formula last changed.
@@ -38,6 +35,15 @@ _VECTOR_FIELDS = (
     "pump",
     "pump_power",
     *COEFFICIENTS,
+)
+# A field's lanes stand side by side, as a register loads them. So the records of the lanes interleave.
+LANE = np.dtype(
+    {
+        "names": _VECTOR_FIELDS,
+        "formats": [float] * len(_VECTOR_FIELDS),
+        "offsets": [8 * WIDTH * row for row in range(len(_VECTOR_FIELDS))],
+    },
+    align=True,
 )
 
 # What only the scalar code needs of a lane. Times count from the last stimulus.
@@ -73,14 +79,6 @@ SAMPLE = np.dtype(
 
 def new_workspace(width: int) -> tuple[Records, Records, Records]:
     """Idle lanes, their runs and their regions."""
-    dtype = _lanes_dtype(width)
-    memory = np.zeros(dtype.itemsize + _ALIGNMENT, np.uint8)
-    offset = -memory.ctypes.data % _ALIGNMENT
-    lanes = memory[offset : offset + dtype.itemsize].view(dtype)
+    memory = np.zeros(8 * WIDTH * len(_VECTOR_FIELDS) + _ALIGNMENT, np.uint8)
+    lanes = np.ndarray(WIDTH, LANE, memory.data, offset=-memory.ctypes.data % _ALIGNMENT, strides=8)
     return lanes, np.zeros(width, RUN), np.zeros((width, MAX_REGIONS), REGION)
-
-
-@functools.cache
-def _lanes_dtype(width: int) -> np.dtype:
-    vectors = [(name, float, (width,)) for name in _VECTOR_FIELDS]
-    return np.dtype([*vectors, ("next_member", np.int64), ("steps", np.int64)], align=True)

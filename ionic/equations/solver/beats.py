@@ -39,7 +39,7 @@ def voltage_on(pieces: Floats, i: int) -> Dense:
 def passage(p: Dense, kept: float, last: float, level: float) -> float:
     """The x at which `p`, which is `last` at x = `kept`, passes `level`."""
     shrunk = Dense(p.start, p.p1 * kept, p.p2 * kept**2, p.p3 * kept**3, p.p4 * kept**4)
-    return kept * locate(shrunk, last, level, np.bool_(True), _ROOT_PRECISION)
+    return kept * locate(shrunk, last, level, _ROOT_PRECISION)
 
 
 @inlined

@@ -4,12 +4,9 @@ It is compiled once for all models and widths, and calls their code through poin
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, Records
@@ -33,6 +30,7 @@ from ionic.equations.solver.memory import (
 )
 from ionic.numerics.compiling import inlined, kernel
 from ionic.numerics.dense import Dense, dense_output, value_at
+from ionic.numerics.machine_code import call
 
 STEPS_AN_INTERVAL = 40_000
 # In ms. Past this a step is at most the time since the stimulus, so that none passes over a slow upstroke.
@@ -78,18 +76,6 @@ class Workspace(NamedTuple):
     counts: NDArray[np.int64]  # the members that were started, and the steps that were taken
 
 
-@intrinsic
-def _call(_typing: Any, address: Any, memory: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        data = context.make_array(memory)(context, builder, values[1]).data
-        builder.call(
-            builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), [data.type]).as_pointer()), [data]
-        )
-        return context.get_dummy_value()
-
-    return types.void(address, memory), emit
-
-
 @kernel
 def work(job: Job, space: Workspace, most: int) -> bool:
     """Go on for `most` steps from where the last call stopped. Returns whether any work is left."""
@@ -104,7 +90,7 @@ def work(job: Job, space: Workspace, most: int) -> bool:
                 space.memory[DT, lane] = _next_step(job, run)
         if not busy:
             return False
-        _call(space.step, space.memory)
+        call(space.step, space.memory)
         space.counts[1] += 1
         for lane in range(len(space.runs)):
             if space.runs[lane].busy:
@@ -125,7 +111,7 @@ def _start(job: Job, space: Workspace, lane: int, run: Records) -> None:
         )
     for i in range(job.constants.shape[1]):
         memory[layout.constants + i, lane] = job.constants[run.member, i]
-    _call(space.prepare, memory)
+    call(space.prepare, memory)
     _take_side(space, lane, run, state[0])
     beats.start_beats(run, job.definitions[run.member], state[0], state[-1])
     run.busy, run.stimulus, run.sample, run.planned = True, -1, 0, 0

@@ -5,7 +5,6 @@ import json
 import threading
 from typing import NamedTuple
 
-import llvmlite.binding as llvm
 import numpy as np
 
 from ionic.base.arrays import Floats, Real, Records, frozen
@@ -16,13 +15,13 @@ from ionic.equations.solver import generating
 from ionic.equations.solver.beats import PIECE
 from ionic.equations.solver.driver import PACING, RUN, STEPS_AN_INTERVAL, Job, Workspace, work
 from ionic.equations.solver.memory import Layout
-from ionic.equations.symbolic.machine import addresses
 from ionic.equations.system import System
 from ionic.numerics.cache import cached
+from ionic.numerics.machine_code import FEATURES, addresses
 from ionic.numerics.sources import digest, reached_from
 
 # One register of lanes. A model has so many independent formulas that a second gains nothing.
-WIDTH = 8 if "+avx512f" in llvm.get_host_cpu_features().flatten() else 4
+WIDTH = 8 if "+avx512f" in FEATURES else 4
 NOTHING = np.empty((0, 0))
 
 _MAX_SAMPLED_VALUES = 100_000_000

@@ -6,20 +6,16 @@ never by LLVM, so that one lane and many round alike.
 """
 
 import struct
-import threading
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-import llvmlite.binding as llvm
-
 from ionic.equations.symbolic.graph import Node, reachable
+from ionic.numerics.machine_code import assembled
 
 Outputs = Mapping[int, Node]
 
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "sin": "sin", "cos": "cos"}
 _COMPARISONS = {"less": "olt", "equal": "oeq"}
-_LOCK = threading.Lock()
-_ENGINES: list[llvm.ExecutionEngine] = []  # code lives as long as its engine
 
 
 class Function:
@@ -180,32 +176,5 @@ class Function:
 
 
 def object_code(texts: Sequence[str], declared: set[str]) -> bytes:
-    """Compile functions for this processor. The graph is simplified already, so no optimiser runs."""
-    text = "\n".join([*sorted(declared), *texts])
-    with _LOCK:
-        module = llvm.parse_assembly(text)
-        module.triple = llvm.get_process_triple()
-        return _target().emit_object(module)
-
-
-def addresses(code: bytes, names: Sequence[str]) -> list[int]:
-    """Load `code`, and find the functions of these `names`."""
-    with _LOCK:
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        _ENGINES.append(engine)
-        return [engine.get_function_address(name) for name in names]
-
-
-def _target() -> llvm.TargetMachine:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        llvm.get_host_cpu_name(),
-        llvm.get_host_cpu_features().flatten(),
-        opt=2,
-        reloc="pic",
-        codemodel="small",
-        jit=True,
-    )
+    """Compile functions for this processor."""
+    return assembled("\n".join([*sorted(declared), *texts]))

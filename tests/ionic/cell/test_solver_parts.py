@@ -1,12 +1,14 @@
 """The integrator's building blocks, each against something that does not depend on it."""
 
-import numba
+import ctypes
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from ionic.cell.solver.equations import _exp_of_minus
 from ionic.numerics import simd
+from ionic.numerics.machine_code import addresses, assembled
 from ionic.numerics.tableau import GAMMA, A, C, H
 
 
@@ -55,25 +57,49 @@ def test_an_infinitely_stiff_mode_is_damped_in_one_step():
     assert abs(new[0]) < 1e-9
 
 
+def in_lanes(function, registers, each, **fields):
+    """The bits that `function` returns, and the fields afterwards."""
+    memory = np.array(list(fields.values()), float)
+    offsets = [row * memory.strides[0] for row in range(len(fields))]
+    record = np.dtype({"names": list(fields), "formats": [float] * len(fields), "offsets": offsets})
+    (address,) = addresses(assembled(simd.traced(function, record, registers, each)), ["traced"])
+    return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)(memory.ctypes.data), *memory
+
+
 def test_the_exponential_is_as_close_as_it_says():
-    compiled = numba.njit(lambda c: _exp_of_minus(c))
-    c = np.r_[np.linspace(0, 120, 2401), 1e300]
-    assert [compiled(x) for x in c] == pytest.approx(np.exp(-c), abs=1e-13, rel=0)
+    def compute(lanes):
+        lanes.c = _exp_of_minus(lanes.c)
+        return lanes.c > 0
+
+    c = np.r_[np.geomspace(1e-3, 120, 62), 0, 1e300]
+    assert in_lanes(compute, 16, 4, c=c)[1] == pytest.approx(np.exp(-c), abs=1e-13, rel=0)
 
 
-def test_vectors_compute_what_numpy_does_in_each_lane():
-    @numba.njit
-    def compute(memory):
-        lanes = memory[0]
-        a, b = simd.load(lanes.a), simd.load(lanes.b)
+@pytest.mark.parametrize(("registers", "each"), [(8, 1), (2, 4), (1, 8)])
+def test_lanes_compute_what_numpy_does(registers, each):
+    def compute(lanes):
+        a, b = lanes.a, lanes.b
         chosen = (a < b) & ~(abs(a) >= 2.0)
-        simd.store(lanes.a, simd.where(chosen, 1.0 - a * b, simd.maximum(a / b, -a)))
-        simd.store(lanes.b, simd.rough_log2(b))
-        return simd.bits(chosen)
+        lanes.a, lanes.b = simd.where(chosen, 1.0 - a * b, simd.maximum(a / b, -a)), simd.rough_log2(b)
+        return chosen
 
     a, b = np.array([1, -3, np.nan, 0.5, 7, -1, 0, 1.9]), np.geomspace(1e-3, 1e4, 8)
-    memory = np.array([(a, b)], dtype=[("a", float, 8), ("b", float, 8)])
     chosen = (a < b) & (abs(a) < 2)
-    assert compute(memory) == chosen @ 2 ** np.arange(8)
-    np.testing.assert_allclose(memory["a"][0], np.where(chosen, 1 - a * b, np.maximum(a / b, -a)), 1e-15)
-    assert memory["b"][0] == pytest.approx(np.log2(b), abs=0.09)
+    bits, new_a, new_b = in_lanes(compute, registers, each, a=a, b=b)
+    assert bits == chosen @ 2 ** np.arange(8)
+    np.testing.assert_allclose(new_a, np.where(chosen, 1 - a * b, np.maximum(a / b, -a)), 1e-15)
+    assert new_b == pytest.approx(np.log2(b), abs=0.09)
+
+
+@pytest.mark.parametrize(("a", "expected"), [([1, 2, 3, 40], [0, 1, 2, 39]), ([1, 2, 3, 4], [-1] * 4)])
+def test_lanes_branch_and_loop_together(a, expected):
+    def count_down(going, left, count):
+        return left > 2.0, left - 1.0, simd.where(going, count + 1.0, count)
+
+    def compute(lanes):
+        (lanes.a,) = simd.if_any(
+            lanes.a > 9.0, lambda: simd.while_any(count_down, lanes.a > 1.0, lanes.a, 0.0)[2:], [-1.0]
+        )
+        return lanes.a > 0
+
+    assert list(in_lanes(compute, 2, 2, a=a)[1]) == expected

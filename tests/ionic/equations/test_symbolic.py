@@ -9,7 +9,8 @@ import pytest
 from ionic.equations.symbolic import elementary, rewriting
 from ionic.equations.symbolic.calculus import factorised, gradients, solved
 from ionic.equations.symbolic.graph import Graph, Node, evaluated
-from ionic.equations.symbolic.machine import Function, addresses, object_code
+from ionic.equations.symbolic.machine import Function, object_code
+from ionic.numerics.machine_code import addresses
 
 
 def call(name, x):

@@ -77,7 +77,7 @@ def test_a_kernel_is_compiled_again_only_if_what_it_does_changes(imported):
     reworded = PARTS.format("1  # one").replace("A number", "The offset")
     assert outcome(imported(f"\n\n{reworded}", place="elsewhere")) == (1, False)
     assert outcome(imported(PARTS.format(2))) == (2, True)
-    shift = imported(PARTS.format(1))
+    shift = imported(PARTS.format(1) + "\nUNUSED = 3")
     assert outcome(shift) == (1, False)
     assert shift(0.5) == 1.5
 

@@ -1,0 +1,167 @@
+"""A shorter way through numba's compiler.
+
+numba optimises every function that a kernel calls, makes machine code of it, and then does both again inside
+each caller. Here such a function is only typed and lowered, and LLVM sees it once, as a part of the kernel.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba import types
+from numba.core import compiler, typed_passes, untyped_passes
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from ionic.numerics.lowering import Lower, as_passed, is_extremum, unpack_references
+
+# Fused multiply-adds are allowed; the other fast-math flags would remove checks for NaN.
+# Kernels allocate nothing, so they need no reference counts (_nrt), which cost an atomic operation each.
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _Unpacking(FunctionPass):
+    _name = "ionic_unpacking"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        unpack_references(state.func_ir)
+        return True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "ionic_lowering"
+    lowering_class = Lower
+
+
+# Of numba's passes, those that code needs which has no closures, `with` blocks or array expressions.
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    _Unpacking,
+    untyped_passes.IRProcessing,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.GenericRewrites,
+    untyped_passes.ReconstructSSA,
+    typed_passes.NopythonTypeInference,
+    typed_passes.PreLowerStripPhis,
+    typed_passes.IRLegalization,
+    _Lowering,
+    typed_passes.NoPythonBackend,
+)
+
+
+class _Part(JITCodeLibrary):
+    """The LLVM code of a function that only kernels call. They link what it `needs`, too."""
+
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.needs: dict[Any, None] = {}  # in order, each after one that calls it
+
+    def add_linking_library(self, library: Any) -> None:
+        self.needs[library] = None
+
+    def _optimize_functions(self, _module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Whole(JITCodeLibrary):
+    """The LLVM code of a kernel, with all its parts."""
+
+    def _optimize_functions(self, _module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.internal  # so that a part with one caller is moved into it
+        passes, builder = self._codegen._module_pass_manager(opt=1, loop_vectorize=False)  # noqa: SLF001
+        passes.run(self._final_module, builder)
+
+
+class _Typing:
+    """numba's typing context, which would search all of NumPy's ufuncs again for each sum of two floats."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, kinds: Any, named: dict[str, Any]) -> Any:
+        if named:
+            return cpu_target.typing_context.resolve_function_type(function, kinds, named)
+        return _signature(function, tuple(kinds))
+
+
+@functools.cache
+def _signature(function: Any, kinds: tuple[types.Type, ...]) -> Any:
+    if is_extremum(function, kinds):
+        return (types.float64 if types.float64 in kinds else types.int64)(*kinds)
+    return cpu_target.typing_context.resolve_function_type(function, kinds, {})
+
+
+class KernelCompiler(compiler.CompilerBase):
+    """numba's `pipeline_class` for a kernel."""
+
+    library = _Whole
+
+    def define_pipelines(self) -> list[PassManager]:
+        self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        self.state.typingctx = _Typing()
+        manager = PassManager("nopython")
+        for each in _PASSES:
+            manager.add_pass(each)
+        manager.finalize()
+        return [manager]
+
+
+class _PartCompiler(KernelCompiler):
+    library = _Part
+
+
+def register_part(function: Callable[..., Any]) -> None:
+    """Let compiled code call `function`."""
+
+    @functools.cache
+    def compiled(kinds: tuple[types.Type, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, OPTIONS | {"nopython": True, "no_cpython_wrapper": True})
+        flags.no_compile = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        return compiler.compile_extra(
+            *contexts, function, kinds, None, flags, {}, pipeline_class=_PartCompiler
+        )
+
+    class Template(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, positional: tuple[Any, ...], named: dict[str, Any]) -> Any:
+            parameters = inspect.signature(function)
+            given = parameters.bind(*positional, **named).arguments
+            kinds = tuple(
+                as_passed(given[name]) if name in given else types.Omitted(parameter.default)
+                for name, parameter in parameters.parameters.items()
+            )
+            return compiled(kinds).signature.replace(pysig=parameters)
+
+    infer_global(function, types.Function(Template))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = compiled(signature.args)
+        context.add_linking_libs([part.library, *part.library.needs])
+        return context.call_internal(builder, part.fndesc, signature, values)

@@ -1,0 +1,51 @@
+"""What we lower ourselves, against Python running the same source."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ionic.numerics.compiling import inlined, kernel
+
+
+class Inner(NamedTuple):
+    table: np.ndarray
+    counts: np.ndarray
+
+
+class Outer(NamedTuple):
+    shift: float
+    inner: Inner
+
+
+@inlined
+def extremes(a, b, n=2):
+    return min(a, b), max(a, b, n), min(n, -3), a**3 + b**-2 + a**0
+
+
+@inlined
+def fill(outer, row):
+    table, counts = outer.inner
+    table[row, -1] = table[-1, row] + outer.shift
+    table[row][0] = counts[-2]
+    outer.inner.counts[row] += True
+
+
+def test_extrema_and_powers_are_pythons_even_with_nan():
+    compiled = kernel(lambda a, b: extremes(a, b) + extremes(b=a, a=b, n=-7))
+    for a, b in itertools.product((-1.5, 3.25, math.nan, math.inf), repeat=2):
+        np.testing.assert_allclose(compiled(a, b), compiled.py_func(a, b), rtol=1e-15)
+
+
+def test_elements_are_found_from_either_end_in_any_layout():
+    compiled = kernel(lambda outer, row: fill(outer, row))
+    for view in (lambda a: a, lambda a: a.T, lambda a: a[::-1, ::2]):
+        ours, pythons = (
+            Outer(0.5, Inner(view(np.arange(20.0).reshape(4, 5)), np.arange(3, dtype=np.int8)))
+            for _ in range(2)
+        )
+        for row in (1, -3):
+            compiled(ours, row)
+            fill(pythons, row)
+        np.testing.assert_equal(ours, pythons)
