@@ -16,7 +16,9 @@ _MODELS = "ode, paper, limit, corrected, exponential, mitchell-schaeffer, hyperb
 _MODELS += " beeler-reuter, fenton-karma, or a file (.cellml, .mmt or .h5)"
 
 reference_option = click.option(
-    "--reference", default="ode", show_default=True, metavar="NAME", help="The model that counts as right."
+    "--reference",
+    metavar="NAME",
+    help="The model that counts as right.  [default: ode, or a CellML or Myokit model among several]",
 )
 _TOLERANCE = click.option(
     "--tolerance",
@@ -70,6 +72,12 @@ class Choice(NamedTuple):
     params: Path | None
     tolerance: float
     options: dict[str, Any]
+
+    def reference(self, given: str | None) -> str:
+        from asymptotics.models.registry import is_equations
+
+        among = () if "ode" in self.names or len(self.names) == 1 else self.names
+        return given or next(filter(is_equations, among), "ode")
 
     def make(self, names: Sequence[str] | None = None) -> "list[Model]":
         from asymptotics.models.registry import make_models

@@ -27,7 +27,7 @@ _LEGEND = "Errors are reference - model. One step ahead, a model starts from the
 @options.output_options
 def command(
     choice: Choice,
-    reference: str,
+    reference: str | None,
     schedule: "Schedule",
     state: list[float] | None,
     map_file: Path | None,
@@ -41,6 +41,7 @@ def command(
 
     if map_file and "paper" not in choice.names:
         raise InputError("--map gives the paper map, so --model must include paper")
+    reference = choice.reference(reference)
     names, notes = [name for name in choice.names if name != reference], []
     wanted = [name for name in names if name != "paper"]
     if Forms.among(choice.values) and (choice.is_default or map_file):

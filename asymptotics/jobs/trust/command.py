@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 def command(
     within: str,
     choice: Choice,
-    reference: str,
+    reference: str | None,
     bcl: list[float] | None,
     schedule: "Schedule | None",
     output: "Output",
@@ -37,7 +37,8 @@ def command(
     from asymptotics.jobs.trust.job import trust
     from asymptotics.jobs.trust.terminal import answer
 
-    truth, *maps = choice.make(list(dict.fromkeys([reference, *(() if choice.is_default else choice.names)])))
+    names = [choice.reference(reference), *(() if choice.is_default else choice.names)]
+    truth, *maps = choice.make(list(dict.fromkeys(names)))
     if not maps and not (choice.is_default and hasattr(truth, "cell")):
         raise InputError(f"name the models to hold against the {truth.name} model, with --model")
     result = trust(truth, maps or None, within=within, bcl=bcl, schedule=schedule)

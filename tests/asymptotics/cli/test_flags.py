@@ -16,7 +16,7 @@ from ionic.base.files import write_file
         ("fit", "(`overwrite=True`)", "(--overwrite)"),
         ("fit", '`columns={"apd": NAME, "di": NAME}`', "--column apd=NAME --column di=NAME"),
         ("pace", '`model="paper"`', "--model paper"),
-        ("pace", "`time_unit`", "`time_unit`"),
+        ("steady", "`time_unit`", "`time_unit`"),
         ("figures", '`columns={"apd": NAME}`', '`columns={"apd": NAME}`'),  # its --columns is a width
     ],
 )

@@ -109,3 +109,12 @@ def test_a_cell_without_a_paper_map_is_compared_with_the_others(cli):
     run = cli("compare", "--set", "kappa=0.1", "--csv")
     assert (run.code, "paper" in run.rows[0], "no paper map" in run.err) == (0, False, True)
     assert cli("compare", "--set", "kappa=0.1", "--model", "paper").refused("h_sldn")
+
+
+@pytest.mark.parametrize(
+    ("names", "held"),
+    [("paper,fenton-karma", "paper"), ("fenton-karma,ode", "fenton-karma"), ("fenton-karma", "fenton-karma")],
+)
+def test_a_model_from_a_file_is_the_reference_for_the_maps_beside_it(cli, names, held):
+    cli("compare", "--model", names, "--beats", 2, "--out", "both.h5")
+    assert set(load("both.h5")["summary"]["model"]) == {held}
