@@ -43,10 +43,10 @@ def failure_notes(name: str, own: Table, settings: Mapping[str, Any] | None = No
     return notes
 
 
-def orbit_notes(name: str, table: Table) -> list[str]:
+def orbit_notes(name: str, table: Table, settings: Mapping[str, Any] | None = None) -> list[str]:
     """Where the model `name` has no 1:1 orbit in `table`, or an unstable one."""
     own = table.select(table["model"] == name)
-    notes = failure_notes(name, own)
+    notes = failure_notes(name, own, settings)
     if (unstable := (own["status"] == "ok") & ~own["stable"]).any():
         where = bcls_in_words(own["bcl"][unstable])
         notes.append(f"{name}: the 1:1 orbit is unstable at BCL {where}, so pacing would not reach it.")

@@ -47,10 +47,11 @@ def dynamic(models: Model | Sequence[Model], bcl: ArrayLike | None = None) -> Re
     models = checked_models(models, bcls)
     parts = [steady_table(model, bcls) for model in models]
     if bcl is None:  # a model that has no orbit at all keeps one row, to say so
-        parts = [own.select(own["status"] == "ok" if "ok" in own["status"] else [0]) for own in parts]
+        parts = [own.select(found if (found := np.isfinite(own["apd"])).any() else [0]) for own in parts]
     return Result("dynamic", {"dynamic": stacked(parts)}, {**orbit_settings(models), "bcl": bcls})
 
 
 def remarks(result: Result) -> list[str]:
     """What a person should know about a result of `dynamic`, in sentences."""
-    return [note for name in result.settings["models"] for note in orbit_notes(name, result["dynamic"])]
+    settings = result.settings
+    return [note for name in settings["models"] for note in orbit_notes(name, result["dynamic"], settings)]

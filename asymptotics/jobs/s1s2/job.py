@@ -72,7 +72,7 @@ def remarks(result: Result) -> list[str]:
     """What a person should know about a result of `s1s2`, in sentences."""
     notes, slopes = [], result["slopes"]
     for name in result.settings["models"]:
-        notes += orbit_notes(name, slopes)
+        notes += orbit_notes(name, slopes, result.settings)
         found = (slopes["model"] == name) & (slopes["status"] == "ok")
         if (lost := found & np.isnan(slopes["s12"])).any():
             where = bcls_in_words(slopes["bcl"][lost])
@@ -107,5 +107,5 @@ def _s1s2_tables(
     return {
         "curves": Table(curves | {"di": di, "apd": apd}).select(np.isfinite(apd)),
         "slopes": Table(slopes),
-        "dynamic": beside.select(beside["status"] == "ok"),
+        "dynamic": beside.select(np.isfinite(beside["apd"])),
     }

@@ -133,3 +133,6 @@ def test_a_model_that_drifts_for_ever_is_said_to(tmp_path):
     assert steady(model, 1000)["orbits"]["status"].tolist() == ["drifts"]
     with pytest.raises(SimulationError, match="drifts for ever"):
         model.orbit(1000)
+    curve = dynamic(model)["dynamic"]
+    assert curve.rows > 1
+    assert np.isfinite(curve["apd"]).all()
