@@ -32,7 +32,7 @@ def against_pacing() -> None:
     wrong = 0
     for name, (population, bcl) in {
         "near Table 1": near_table_1("ode", CELLS, seed=11),
-        "wide ranges": random_population("ode", CELLS, seed=2),
+        "wide ranges": random_population("ode", CELLS, seed=12),
     }.items():
         members, shortest, apd = held_at_shortest_dis(population)
         orbits = find_orbits(members, shortest)
