@@ -122,7 +122,7 @@ class WithForms(BuiltIn):
         if values or self.name in EARLIER_MAPS:
             return super().make(values)
         # This one only runs the records of `members`, so its own numbers need not make an excitable cell.
-        cell = with_forms(Setup().cell(), self.forms, dict.fromkeys(self.forms.constants, 1.0))
+        cell: Any = with_forms(Setup().cell(), self.forms, dict.fromkeys(self.forms.constants, 1.0))
         return _OF_A_CELL[self.name](cell).solved_to(self.tolerance)
 
     def members(self, values: Values, size: int) -> tuple[Records, NDArray[np.object_]]:

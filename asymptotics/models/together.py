@@ -8,7 +8,7 @@ from asymptotics.theory.corrected import CorrectedMap
 from asymptotics.theory.limit import LimitMap
 from ionic.base.errors import InputError
 from ionic.cell.forms.cell import CellWithForms
-from ionic.cell.ode import ODE
+from ionic.cell.ode import DEFAULT_TOLERANCE, ODE
 from ionic.cell.parameters import Cell
 from ionic.models.model import Model, checked_name
 from mapping.maps.paper import PaperMap
@@ -26,11 +26,17 @@ def distinct_models(models: Model | Sequence[Model]) -> list[Model]:
     return given
 
 
+def as_reference(cell: Any, tolerance: float = DEFAULT_TOLERANCE) -> Any:
+    """The ODE of a cell of either kind. Anything else stays as it is."""
+    is_a_cell = isinstance(cell, Cell | CellWithForms)
+    return ODE(cell, tolerance=tolerance) if is_a_cell else cell
+
+
 def reference_and_others(
     cell: Cell | CellWithForms | Model, maps: Model | Sequence[Model] | None
 ) -> list[Model]:
     """The reference, which for a cell is its ODE, and `maps`, which by default are those of its cell."""
-    reference = ODE(cell) if isinstance(cell, Cell | CellWithForms) else cell
+    reference = as_reference(cell)
     if not isinstance(reference, Model):
         raise InputError(f"the reference is a model or a Cell, such as default_cell(), not {cell!r:.40}")
     if maps is None:

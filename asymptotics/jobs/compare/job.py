@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from asymptotics.models.together import described, reference_and_others, start_state
+from asymptotics.models.together import as_reference, described, reference_and_others, start_state
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
 from ionic.base.errors import SimulationError
 from ionic.cell.forms.cell import CellWithForms
-from ionic.cell.ode import DEFAULT_TOLERANCE, ODE
+from ionic.cell.ode import DEFAULT_TOLERANCE
 from ionic.cell.parameters import Cell
 from ionic.core.assessment import by_beat
 from ionic.core.beats import BeatTable, Flag
@@ -73,7 +73,7 @@ def compare(
     >>> compare(TABLE_1, Schedule.periodic(1000, 5), maps=[FoxMap()])["summary"]["beats"].tolist()
     [5, 5]
     """
-    given = ODE(cell, tolerance=tolerance) if isinstance(cell, Cell | CellWithForms) else cell
+    given = as_reference(cell, tolerance)
     reference, *models = reference_and_others(given, maps)
     starts = [start_state(model, state, reference) for model in models]
     truth = reference.pace(schedule, start_state(reference, state))

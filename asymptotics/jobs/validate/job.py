@@ -59,14 +59,14 @@ def validate(
         page of them.
     """
     closeness = str(Within.of(within))
-    cell = default_cell() if cell is None else cell
-    has_forms = isinstance(cell, CellWithForms)
-    tested = checked_map(cell.usual if isinstance(cell, CellWithForms) else cell, paper_map)
-    bcls = usual_bcls(cell) if bcl is None else np.unique(checked_bcls(bcl))
-    if isinstance(cell, CellWithForms) and paper_map is None:
-        tested = found.paper_map if (found := likeness_around(cell, bcls)) else None
-    ode = ODE(cell).precise() if has_forms else finest_ode(cell)
-    subject = Subject(cell, tested, paper_map is not None, bcls, closeness, schedule)
+    own: Any = default_cell() if cell is None else cell
+    has_forms = isinstance(own, CellWithForms)
+    tested = checked_map(own.usual if has_forms else own, paper_map)
+    bcls = usual_bcls(own) if bcl is None else np.unique(checked_bcls(bcl))
+    if has_forms and paper_map is None:
+        tested = found.paper_map if (found := likeness_around(own, bcls)) else None
+    ode = ODE(own).precise() if has_forms else finest_ode(own)
+    subject = Subject(own, tested, paper_map is not None, bcls, closeness, schedule)
     sections = {name: sections_of()[name] for name in (WITH_FORMS if has_forms else NAMES)}
     tables: dict[str, Table] = {}
     checks = []
@@ -78,7 +78,7 @@ def validate(
         settings |= findings.settings
         checks += [{"section": name, **check._asdict()} for check in findings.checks]
     settings |= {
-        **described(ode, *maps_beside(cell, tested)),
+        **described(ode, *maps_beside(own, tested)),
         "models": described(ode, tested)["models"],  # the other maps have the cell's parameters
         "map_is_given": subject.map_is_given,
         "bcl": bcls,

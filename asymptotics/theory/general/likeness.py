@@ -65,7 +65,7 @@ class Likeness(NamedTuple):
 
 def likeness(cell: Cell | CellWithForms, shortest: float, longest: float) -> Likeness | None:
     """Over every pair of a DI and a c of the stable 1:1 beats between these BCLs. None if they are few."""
-    limit = Population(LimitMap(cell))
+    limit = Population(LimitMap(cell))  # type: ignore[arg-type]
     orbits = find_orbits(limit.copies(_BCLS), np.geomspace(shortest, longest, _BCLS))
     if orbits.stable.sum() < 2:
         return None

@@ -4,10 +4,12 @@ import numpy as np
 
 from asymptotics.theory.corrected import CorrectedMap
 from asymptotics.theory.general.beat import MEMBER, READ, pace
+from asymptotics.theory.general.doubts import assessment
 from asymptotics.theory.general.tables import tables
 from asymptotics.theory.limit import LimitMap
 from ionic.base.arrays import Floats, Records
 from ionic.cell.forms.cell import ModelWithForms
+from ionic.core.assessment import Assessment
 from ionic.core.batch import Batch
 from ionic.core.status import Status
 
@@ -26,6 +28,9 @@ class CorrectedWithForms(LimitWithForms, stands_for=CorrectedMap):
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
         _run(self, records, intervals, batch, corrected=True)
+
+    def assess(self, states: Floats, intervals: Floats) -> Assessment:
+        return assessment(self, states, intervals)
 
 
 def _run(model: ModelWithForms, records: Records, intervals: Floats, batch: Batch, corrected: bool) -> None:

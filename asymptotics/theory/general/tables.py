@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, Records
 from ionic.cell.forms.forms import Forms
@@ -106,7 +107,7 @@ def _edges(cell: Records, kinks: Floats, reach: float) -> Floats:
     return np.union1d(exact, others[apart & (others < exact[-1])])
 
 
-def _times(matrix: Floats, values: Floats) -> Floats:
+def _times(matrix: NDArray[np.floating], values: Floats) -> Floats:
     """A product whose rounding, unlike that of BLAS, does not depend on how many cells there are."""
     return sum(
         (values[..., n, None] * matrix[:, n] for n in range(1, _TERMS)), values[..., :1] * matrix[:, 0]

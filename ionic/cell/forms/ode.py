@@ -29,7 +29,7 @@ _A_DECADE = 2.5
 _ORBIT_TOLERANCE = 1e-6
 
 
-class ODEWithForms(ModelWithForms, SolvedModel, ODE, stands_for=ODE):
+class ODEWithForms(ModelWithForms, SolvedModel, ODE, stands_for=ODE):  # type: ignore[misc]
     """What `ODE(cell)` is for a cell with its own forms."""
 
     tolerance_range = (1e-6, 0.1)

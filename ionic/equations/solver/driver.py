@@ -45,6 +45,7 @@ _PAST = 1e-11  # a switch counts as passed by this share of the voltage's size
 RUN = np.dtype(
     [(name, np.int64) for name in ("member", "stimulus", "pieces", "steps", "sample", "planned")]
     + [(name, float) for name in ("t", "until", "interval", "dt", "last_dt", "last_error", "below", "above")]
+    + [("entered", float)]  # 1 or -1 if the last step ended on rising or falling through a switch
     + [("busy", bool), ("rejected", bool), *beats.BEAT_FIELDS],
     align=True,
 )
@@ -124,7 +125,7 @@ def _stimulate(job: Job, space: Workspace, lane: int, run: Records) -> None:
     run.stimulus += 1
     run.interval = job.intervals[min(run.member, len(job.intervals) - 1), run.stimulus]
     run.t, run.until, run.pieces, run.steps = 0.0, pacing.pulse, 0, 0
-    run.dt, run.last_dt, run.rejected = _FIRST_STEP, 0.0, False
+    run.dt, run.last_dt, run.rejected, run.entered = _FIRST_STEP, 0.0, False, 0.0
     space.memory[LEVEL, lane] = pacing.level
     _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
     if not 0 < pacing.pulse <= run.interval < math.inf:
@@ -147,6 +148,10 @@ def _judge(job: Job, space: Workspace, lane: int, run: Records) -> None:
     dt, error = memory[DT, lane], memory[ERROR, lane] / job.tolerance**2
     if not memory[LEAST_PIVOT, lane] > 0:  # the step would damp a mode that should grow
         error += 1e3
+    end = memory[row_of(space.layout, END), lane]
+    goes_back = (end < run.below and run.entered > 0) or (end > run.above and run.entered < 0)
+    if goes_back and dt > 100 * _SHORTEST_STEP * max(run.t, 1.0):
+        error += 1e5  # a formula with an infinite slope at a switch could hold the voltage there unnoticed
     run.steps += 1
     change = _SAFETY * max(error, 1e-12) ** -0.1 if error < 1e30 else 0.0
     is_planned = pacing.follows and run.planned >= 0
@@ -195,6 +200,7 @@ def _accept(job: Job, space: Workspace, lane: int, run: Records, dt: float) -> N
     state, end = row_of(layout, STATE), row_of(layout, END)
     v, kept = _voltage(space, lane), _share_to_a_switch(space, lane, run)
     last = min(max(m[end, lane], run.below), run.above)
+    run.entered = np.sign(m[end, lane] - last)
     if last != m[end, lane]:
         last += math.copysign(_PAST * max(job.sizes[0], abs(last)), m[end, lane] - last)
         run.last_dt = 0.0
@@ -212,7 +218,7 @@ def _accept(job: Job, space: Workspace, lane: int, run: Records, dt: float) -> N
     if run.t >= run.interval:
         _end_interval(job, space, lane, run)
     elif run.t >= run.until:
-        run.until, run.last_dt, m[LEVEL, lane] = run.interval, 0.0, 0.0
+        run.until, run.last_dt, run.entered, m[LEVEL, lane] = run.interval, 0.0, 0.0, 0.0
 
 
 @inlined

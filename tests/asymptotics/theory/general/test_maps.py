@@ -77,3 +77,15 @@ def test_a_pump_that_lifts_the_plateau_is_refused():
     cell = Setup({"forms": {"phi_cd": "40*v**3*(1 - v)", "T_close": 300}, "tau_pump": 100}).cell()
     with pytest.raises(SimulationError, match="not valid for this model"):
         LimitMap(cell).pace(Schedule([2000]), (0, 1, 6))
+
+
+def test_the_corrected_map_gives_its_error_and_warns_where_it_fails(caplog):
+    cell = cell_of("smooth")
+    first, exact = (kind(cell).pace(Schedule([1000])) for kind in (CorrectedMap, ODE))
+    assert first.error_estimate == pytest.approx(abs(first.apd - exact.apd), abs=1e-6)
+    assert not caplog.text
+    CorrectedMap(cell).pace(Schedule([first.apd[0] + 3, 1000]))
+    assert "too soon" in caplog.text
+    assert np.isinf(CorrectedMap(cell).pace(Schedule([200, 200, 1000])).error_estimate[0])
+    CorrectedMap(cell.replace(tau_open=5, v_crit=0.3)).pace(Schedule([1000]))
+    assert "fires twice" in caplog.text

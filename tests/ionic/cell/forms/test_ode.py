@@ -34,6 +34,12 @@ def test_the_usual_forms_give_the_usual_ode_whether_typed_or_left_out(shape):
         assert own.final_state == pytest.approx(usual.final_state, abs=1e-5)
 
 
+def test_a_pulse_may_push_v_past_where_a_form_is_infinitely_steep():
+    forms = {"phi_ci": "2.6*v**2.4*max(1 - v, 0)**0.56", "phi_cd": "v**5.5*(1 - v)", "T_close": 50}
+    cell = Setup({"forms": forms, "v_stim": 0.93}).cell()
+    assert ODE(cell).pace(Schedule([900])).apd == pytest.approx(scipy_apds(cell, [900]), abs=1e-3)
+
+
 def test_a_run_can_be_traced_continued_and_sent():
     model = pickle.loads(pickle.dumps(ODE(cell_of("smooth"))))
     whole, first = model.trace(Schedule([800, 800]), dt=5), model.pace(Schedule([800]))
