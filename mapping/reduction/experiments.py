@@ -14,10 +14,12 @@ from ionic.core.status import Status
 from mapping.reduction.following import Beats
 from mapping.reduction.probes import Premature, feedback, probe, probed_rows, with_probes
 
-TRAINING_SEED, TEST_SEED = 1, 2
+_TRAINING_SEED, _JUDGING_SEED = 1, 2
 RUNS = 8  # runs come in multiples of this, which fills the lanes
 _HOLDS = (3, 300)  # stimuli at one rate
 _ON_ORBIT = 8  # stimuli before a run leaves its orbit
+_JITTER = 0.2  # of an interval, in the pacing that judges
+_LINGERING = 0.03  # that of the runs that stay near their orbit for a while, and so show its slopes
 _LEAST_BEATS = 200
 
 
@@ -41,16 +43,32 @@ def varied_pacing(bcl: tuple[float, float], runs: int, stimuli: int, seed: int) 
     return np.exp(np.concatenate(parts)[: runs * stimuli]).clip(*bcl).reshape(runs, stimuli)
 
 
+def judging_pacing(bcl: tuple[float, float], stimuli: int) -> tuple[Floats, Floats]:
+    """Rows of held rates, half of them with jitter; and shorter rows whose every interval is drawn anew."""
+    random, parts, size = np.random.default_rng(_JUDGING_SEED), [], 0
+    length = stimuli // RUNS
+    while size < RUNS * length:
+        held, rate = (np.exp(random.uniform(*np.log(ends))) for ends in (_HOLDS, bcl))
+        parts.append(rate * (1 + random.integers(2) * random.uniform(-_JITTER, _JITTER, int(held))))
+        size += int(held)
+    steps = np.concatenate(parts)[: RUNS * length].clip(*bcl).reshape(RUNS, length)
+    return steps, random.uniform(*bcl, (RUNS, length // 5))
+
+
 def simulate(
     one: Population, bcl: tuple[float, float], stimuli: int, steady: Floats, states: Floats
 ) -> Training:
     """Pace the model `one` from rest, and from the `states` of its orbits at the BCLs `steady`."""
     lengths = (stimuli // (3 * RUNS), stimuli // (6 * RUNS))
-    pacing = varied_pacing(bcl, 2 * RUNS, sum(lengths), TRAINING_SEED)
+    pacing = varied_pacing(bcl, 2 * RUNS, sum(lengths), _TRAINING_SEED)
     from_rest, from_orbits = pacing[:, : lengths[0]], pacing[:, lengths[0] :].copy()
     batches = [(from_rest, one.copies(2 * RUNS).run(from_rest), False)]
     if len(steady):
         own = np.arange(2 * RUNS) % len(steady)
+        jitter = np.random.default_rng(_TRAINING_SEED).uniform(-1, 1, (RUNS, lengths[1] // 3))
+        from_orbits[RUNS:, : jitter.shape[1]] = (steady[own[RUNS:], None] * (1 + _LINGERING * jitter)).clip(
+            *bcl
+        )
         from_orbits[:, :_ON_ORBIT] = steady[own, None]
         batches.append((from_orbits, one.copies(2 * RUNS).run(from_orbits, states[own]), True))
     runs = [_run(rows[n], batch, n, on_orbit) for rows, batch, on_orbit in batches for n in range(len(rows))]

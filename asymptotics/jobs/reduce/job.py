@@ -5,7 +5,6 @@ import dataclasses
 import itertools
 import logging
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +13,12 @@ from asymptotics.jobs.portrait.job import portrait
 from asymptotics.jobs.reduce import steady
 from asymptotics.jobs.reduce.defaults import BCL, MAX_MEMORIES, STIMULI, WITHIN
 from asymptotics.jobs.reduce.rival import fitted_paper_map
+from asymptotics.jobs.reduce.trial import MAP, MODEL, UNITS, Trial, unseen_table
 from asymptotics.jobs.trust.within import Within
 from asymptotics.models.together import described
 from asymptotics.storage.results import Result
 from ionic.base.arrays import Floats
 from ionic.base.errors import InputError, SimulationError, as_count
-from ionic.core.batch import Batch
 from ionic.core.beats import Flag
 from ionic.core.population import Population
 from ionic.core.schedule import Schedule, checked_bcls
@@ -29,18 +28,17 @@ from ionic.models.model import Model
 from ionic.numerics.compiling import thread_count
 from ionic.periodic.orbits import Orbits
 from mapping.protocols.downsweep import Downsweep
-from mapping.reduction.experiments import RUNS, TEST_SEED, simulate, varied_pacing
+from mapping.reduction.experiments import RUNS, judging_pacing, simulate
 from mapping.reduction.identification import identified
 from mapping.reduction.map import ReducedMap, memories_in_words
 
-MODEL, MAP, RIVAL = "model", "reduced", "paper"  # their names in the tables
 _STIMULI = (2000, 200_000)
 _NARROWEST, _WIDEST, _LONGEST_BCL = 1.02, 100.0, 60_000.0
 _STEADY_BCLS = 15  # runs start from the orbits at every other one
+_ABOUT_THE_ONSET = (0.98, 1.0, 1.02, 1.05)
 _TEST_SHARE = 0.4
 _AS_GOOD = 1.1  # if no map is close enough, fewer memories win unless their error is this much larger
 _PORTRAIT_STEPS = 5
-_UNITS = dict.fromkeys(("rms", "median", "worst", "steady", "onset", "error"), "ms") | {"rms_share": "%"}
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +68,7 @@ def reduce(
     within
         The RMS error in APD that is close enough: "1ms", "0.5%" of the APD, or a number of ms.
     stimuli
-        How many stimuli it learns from, from 2,000 to 200,000. Another 40% as many judge it.
+        How many stimuli it learns from, from 2,000 to 200,000. About half as many again judge it.
     threads
         How many threads share the work. By default there is one a core.
 
@@ -97,20 +95,20 @@ def reduce(
 
     log.info("Simulating %s at BCLs of %g to %g ms", model.name, *span)
     orbits = steady.orbits_at(one, grid)
-    starts = np.flatnonzero(orbits.status[::2] == Status.OK) * 2
-    training = simulate(Population(model, threads=threads), span, stimuli, grid[starts], orbits.state[starts])
-    unseen = varied_pacing(span, RUNS, round(_TEST_SHARE * stimuli / RUNS), TEST_SEED)
-    truth = one.copies(RUNS).run(unseen)
+    onset = steady.alternans_onset(one, grid, orbits)
+    training = simulate(Population(model, threads=threads), span, stimuli, *_starts(one, grid, orbits, onset))
+    unseen = judging_pacing(span, round(_TEST_SHARE * stimuli))
+    truth, at_random = (one.copies(RUNS).run(own) for own in unseen)
 
     # Here the maps may stray a little past their range, as the search for an onset at its end does.
     maps, trials = [], []
     for count, form in enumerate(itertools.islice(identified(training, threads), most + 1)):
         maps.append(ReducedMap(form, (0.0, math.inf), model.name, model.is_slow))
-        trials.append(_Trial(maps[-1], memories_in_words(count), unseen, grid))
+        trials.append(Trial(maps[-1], memories_in_words(count), unseen, grid))
         log.info("Fitted the map with %s", memories_in_words(count))
     if rival := fitted_paper_map(*training.from_rest):
-        trials.append(_Trial(rival[0], "paper map", unseen, grid, rival[1]))
-    errors = Table.from_rows([trial.errors(truth, orbits) for trial in trials], _UNITS)
+        trials.append(Trial(rival[0], "paper map", unseen, grid, rival[1]))
+    errors = Table.from_rows([trial.errors(truth, at_random, orbits) for trial in trials], UNITS)
     sizes = errors["rms" if closeness.unit == "ms" else "rms_share"][: len(maps)]
     chosen = _fewest(np.nan_to_num(sizes, nan=np.inf), closeness.amount) if memories is None else most
 
@@ -125,7 +123,7 @@ def reduce(
         "errors": errors,
         **({"modes": Table.from_rows(modes, {"time_constant": "s"})} if modes else {}),
         **steady.range_tables(pair, grid, found, closeness),
-        "unseen": _unseen_table(unseen, truth, trials[chosen], trials[-1] if rival else None),
+        "unseen": unseen_table(unseen[0], truth, trials[chosen], trials[-1] if rival else None),
         **_portraits([model.named(MODEL), maps[chosen]], span),
     }
     reduced = dataclasses.replace(maps[chosen], bcl_range=span)
@@ -134,12 +132,12 @@ def reduce(
         "is_close": bool(sizes[chosen] <= closeness.amount),
         "within": str(closeness),
         "learnt_stimuli": stimuli,
-        "judged_stimuli": unseen.size,
+        "judged_stimuli": unseen[0].size,
         "skipped_stimuli": int((truth.flag == Flag.SKIPPED).sum()),
         "failed_stimuli": int((truth.flag == Flag.FAILED).sum()),
         "drifts": bool((orbits.status == Status.DRIFTS).any()),
         "modes_at": grid[middle],
-        "onset": steady.alternans_onset(one, grid, orbits),
+        "onset": onset,
     }
     settings = described(model) | facts | ({"paper_fit": rival[0].as_dict()} if rival else {})
     return Result("reduction", tables, settings | {"map": reduced.arrays()})
@@ -165,40 +163,15 @@ def _fewest(errors: Floats, enough: float) -> int:
     return int(np.argmax(errors <= (enough if errors.min() <= enough else _AS_GOOD * errors.min())))
 
 
-class _Trial:
-    """A map on the unseen pacing, and on its orbits."""
-
-    def __init__(self, model: Model, words: str, unseen: Floats, bcl: Floats, state: Any = None) -> None:
-        self._one, self._words, self._bcl = Population(model), words, bcl
-        self.batch = self._one.copies(len(unseen)).run(unseen, state)
-        self.orbits = steady.orbits_at(self._one, bcl)
-
-    def errors(self, truth: Batch, orbits: Orbits) -> dict[str, Any]:
-        both = np.isfinite(truth.apd - self.batch.apd)
-        error = np.abs(truth.apd - self.batch.apd)[both] if both.any() else np.full(1, np.nan)
-        differs = (truth.flag == Flag.SKIPPED) != (self.batch.flag == Flag.SKIPPED)
-        steady_errors = np.where(np.isnan(self.orbits.apd), np.inf, np.abs(orbits.apd - self.orbits.apd))
-        return {
-            "map": self._words,
-            "rms": np.sqrt(np.mean(error**2)),
-            "rms_share": 100 * np.sqrt(np.mean((error / truth.apd[both]) ** 2)) if both.any() else math.nan,
-            "median": np.median(error),
-            "worst": error.max(),
-            "disagreements": int(differs[truth.flag != Flag.FAILED].sum()),
-            "steady": np.fmax.reduce(np.where(orbits.stable, steady_errors, np.nan)),
-            "onset": steady.alternans_onset(self._one, self._bcl, self.orbits),
-        }
-
-
-def _unseen_table(intervals: Floats, truth: Batch, chosen: _Trial, rival: _Trial | None) -> Table:
-    """The first of the runs that judge the maps."""
-    columns = {
-        "stimulus": np.cumsum(intervals[0]) - intervals[0],
-        "interval": intervals[0],
-        MODEL: truth.apd[0],
-    }
-    columns |= {MAP: chosen.batch.apd[0]} | ({RIVAL: rival.batch.apd[0]} if rival else {})
-    return Table(columns, dict.fromkeys(columns, "ms"))
+def _starts(one: Population, bcl: Floats, orbits: Orbits, onset: float) -> tuple[Floats, Floats]:
+    """The BCLs and the states of the orbits that runs start from, with more about an `onset` of alternans."""
+    parts = [(bcl[::2], orbits.status[::2], orbits.state[::2])]
+    if math.isfinite(onset):
+        near = np.clip(onset * np.array(_ABOUT_THE_ONSET), bcl[0], bcl[-1])
+        found = steady.orbits_at(one, near)
+        parts.append((near, found.status, found.state))
+    bcl, status, states = map(np.concatenate, zip(*parts, strict=True))
+    return bcl[status == Status.OK], states[status == Status.OK]
 
 
 def _portraits(models: list[Model], span: tuple[float, float]) -> dict[str, Table]:

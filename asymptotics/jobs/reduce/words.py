@@ -44,7 +44,8 @@ def points(result: Result) -> list[Point]:
     errors = result["errors"]
     unused = {"rms" if result.settings["within"].endswith("%") else "rms_share"}
     unused |= {name for name in ("onset", "disagreements") if not np.nan_to_num(errors[name]).any()}
-    shown = Table({name: own for name, own in errors.items() if name not in unused}, errors.units)
+    columns = {name: own.round(3) if own.dtype.kind == "f" else own for name, own in errors.items()}
+    shown = Table({name: own for name, own in columns.items() if name not in unused}, errors.units)
     return [
         Point("errors", "How many memories does it need?", _errors(result), shown),
         Point("modes", "How slow are they?", _modes(result), result.get("modes")),
@@ -59,7 +60,8 @@ def _errors(result: Result) -> str:
     text = (
         f"The maps were identified from {facts['learnt_stimuli']:,} simulated stimuli, and are not "
         "asymptotic. These are their errors in APD, running free from rest through "
-        f"{facts['judged_stimuli']:,} other stimuli; steady is the worst error of the stable 1:1 beat."
+        f"{facts['judged_stimuli']:,} other stimuli at rates that are held for a while. Random is the RMS "
+        "error when every interval is drawn anew, and steady the worst error of the stable 1:1 beat."
     )
     text += (
         " The paper map is at its best fit."
