@@ -23,6 +23,7 @@ NAMES = (
     "extractor",
     "coverage",
     "forms",
+    "reduction",
 )
 
 

@@ -10,11 +10,14 @@ import click
 
 from asymptotics.cli import options
 from asymptotics.cli.maps import map_option, read_map
+from asymptotics.cli.models import Choice, model_options
 from asymptotics.cli.schedules import irregular_options
+from asymptotics.jobs.reduce.defaults import BCL, WITHIN
 from asymptotics.jobs.trust.option import within_option
+from asymptotics.jobs.trust.within import DEFAULT_WITHIN
+from ionic.base.errors import InputError
 
 if TYPE_CHECKING:
-    from asymptotics.models.setup import Setup
     from asymptotics.storage.results import Result
     from ionic.core.schedule import Schedule
 
@@ -31,29 +34,35 @@ _WIDTH = 100
     metavar="DIR",
     help="Where validation.h5, report.html and the figures go.",
 )
-@within_option()
-@options.setup_options
+@within_option(
+    f"How close a map must be.  [default: {DEFAULT_WITHIN}; for another model, {WITHIN} RMS]", None
+)
+@model_options("ode", several=False, tolerance=False)
 @map_option
 @click.option(
     "--bcl",
     type=options.Numbers(),
     metavar="MS,MS,...",
-    help="Where the ladders stand.  [default: 400,600,1000,2000, or longer if the cell needs it]",
+    help="Where the ladders stand.  [default: 400,600,1000,2000, or longer if the cell needs it] "
+    f"For another model, the range of its map.  [default: {BCL[0]:g},{BCL[1]:g}]",
 )
 @irregular_options
 @options.csv_option
 @options.overwrite_option
 def command(
     out: Path,
-    within: str,
-    setup: "Setup",
+    within: str | None,
+    choice: Choice,
     map_file: Path | None,
     bcl: list[float] | None,
     schedule: "Schedule | None",
     csv: bool,
     overwrite: bool,
 ) -> int:
-    """Say where each map can be trusted, how far off it is and why. Exit 1 unless the cell passes."""
+    """Say where each map can be trusted, how far off it is and why. Exit 1 unless the cell passes.
+
+    For any --model but ode, say how many memories its map needs and how slow they are, as reduce does.
+    """
     from asymptotics.cli import EXIT_FAILED
     from asymptotics.cli.output import format_csv
     from asymptotics.jobs.validate.job import validate
@@ -61,7 +70,13 @@ def command(
     from asymptotics.jobs.validate.verdict import PASSED, failures, verdict
     from asymptotics.jobs.validate.warming import compiling_ahead
 
-    cell = setup.cell()
+    if choice.names != ("ode",):
+        if map_file or schedule:
+            raise InputError(
+                "--map, --random and --schedule are for the ode model; compare takes any schedule"
+            )
+        return _of_any_model(choice, out, within or WITHIN, bcl, csv, overwrite)
+    cell, within = vars(choice.make()[0])["cell"], within or DEFAULT_WITHIN
     paper_map = read_map(map_file, cell) if map_file else None
     require_folder(out, overwrite)
     with contextlib.nullcontext() if hasattr(cell, "forms") else compiling_ahead():
@@ -74,6 +89,25 @@ def command(
         click.echo(_summary(result))
     log.info("\nWrote %s, with %s and the figures beside it", out / REPORT_NAME, RESULT_NAME)
     return 0 if verdict(result).word == PASSED and not failures(result).rows else EXIT_FAILED
+
+
+def _of_any_model(
+    choice: Choice, out: Path, within: str, bcl: list[float] | None, csv: bool, overwrite: bool
+) -> int:
+    from asymptotics.cli import EXIT_FAILED
+    from asymptotics.cli.output import format_csv
+    from asymptotics.jobs.reduce.command import summary
+    from asymptotics.jobs.reduce.job import reduce
+    from asymptotics.jobs.reduce.report import FOLDER
+
+    FOLDER.require_free(out, overwrite)
+    result = reduce(choice.make()[0], bcl or BCL, within=within)
+    FOLDER.save(result, out, overwrite)
+    click.echo(format_csv(result["errors"]) if csv else summary(result), nl=not csv)
+    log.info(
+        "\nWrote %s, with the map as %s and the figures beside it", out / "report.html", FOLDER.result_name
+    )
+    return 0 if result.settings["is_close"] else EXIT_FAILED
 
 
 def _summary(result: "Result") -> str:

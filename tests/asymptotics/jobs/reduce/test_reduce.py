@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from asymptotics import Result, SweepSpec, load, make_model, reduce, reduced_map, save_report, sweep
-from asymptotics.jobs.reduce import words
+from asymptotics.jobs.reduce import job, words
 from asymptotics.reports import folder
 from ionic import Schedule, SimulationError, Status, Table
 from tests import ROOT
@@ -88,6 +88,20 @@ def test_the_command_stores_a_model(cli):
     )
     assert done.code == 0 and "no memory" in done.out and "Outside" not in done.err
     assert make_model("m.h5").orbit(400).apd == pytest.approx(make_model("fox").orbit(400).apd, abs=0.5)
+
+
+def test_validate_gives_the_report_for_another_model(cli, alternating, monkeypatch, tmp_path):
+    asked = []
+    monkeypatch.setattr(folder, "draw", lambda result: {})
+    monkeypatch.setattr(job, "reduce", lambda *given, **named: asked.append((*given, named)) or alternating)
+    done = cli("validate", "--model", "beeler-reuter", "--scale", "g_s=0.5", "--bcl", "250,600")
+    ((model, bcl, named),) = asked
+    assert (model.value_of("scale.g_s"), bcl, named) == (0.5, [250, 600], {"within": "1ms"})
+    assert done.code == (0 if alternating.settings["is_close"] else 1) and "How many memories" in done.out
+    assert (
+        make_model(tmp_path / "validation" / "map.h5").fingerprint() == reduced_map(alternating).fingerprint()
+    )
+    assert cli("validate", "--model", "fox", "--random", "500,900").refused("ode model")
 
 
 def test_a_released_map_gives_the_beats_that_it_gave():
