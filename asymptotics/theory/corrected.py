@@ -53,13 +53,14 @@ class CorrectedMap(LimitMap):
 
     def assess(self, states: Floats, intervals: Floats) -> Assessment:
         batch = empty_batch(len(states), 1, DOUBTS + 1)
-        batch.states[:, 0] = np.pad(states, ((0, 0), (0, 2)))
+        batch.states[:] = 0
+        batch.states[:, 0, :ERROR] = states
         self.run(self.records().repeat(len(states)), frozen(np.array(intervals, float)[:, None]), batch)
         return _assessment(batch.states[:, 1])
 
     def run_and_assess(self, intervals: Floats, batch: Batch) -> Assessment:
-        wide = np.empty((1, batch.states.shape[1], DOUBTS + 1))
-        wide[0, 0] = (*batch.states[0, 0], 0, 0)
+        wide = np.zeros((1, batch.states.shape[1], DOUBTS + 1))
+        wide[0, 0, :ERROR] = batch.states[0, 0]
         self.run(self.records(), intervals, batch._replace(states=wide))
         for index in range(ERROR):  # faster than one copy of short rows
             batch.states[0, :, index] = wide[0, :, index]
