@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from asymptotics.jobs.trust.words import listed
 from asymptotics.storage.results import Result
 from asymptotics.theory.general.ends import CORNER, FOLD
 from asymptotics.theory.general.likeness import ADDITIVE
@@ -17,7 +16,7 @@ _ADDITIVE = {
     "no": "No.",
     "but for the gate": "Yes, but for the level that the gate reopens from.",
 }
-_NO_LAW = "no single plain fold or corner, so that no law is predicted"
+_NO_LAW = "no plain fold or corner, or above another plateau, so that no law is predicted"
 
 
 def answers(result: Result) -> list[tuple[str, str, Table]]:
@@ -26,8 +25,11 @@ def answers(result: Result) -> list[tuple[str, str, Table]]:
 
 
 def _delay(rates: Table, rungs: Table) -> tuple[str, str, Table]:
-    ends = listed([_LAWS.get(kind, _NO_LAW) for kind in dict.fromkeys(rates["end"].tolist())], "or")
-    answer = f"The plateau ends at v = {_between(rates['v'], '.3f')} in {ends}."
+    kinds = dict.fromkeys(rates["end"].tolist())
+    places = {kind: _between(rates["v"][rates["end"] == kind], ".3f") for kind in kinds}
+    answer = " ".join(
+        f"A plateau ends at v = {v} in {_LAWS.get(kind, _NO_LAW)}." for kind, v in places.items()
+    )
     first, last = (rungs.select(rungs["delta"] == own) for own in rungs["delta"][[0, -1]])
     if np.isfinite(first["error"]).any() and np.isfinite(last["error"]).any():
         at = [f"{_between(own['error'], '.3g')} ms at delta = {own['delta'][0]:g}" for own in (first, last)]

@@ -56,6 +56,14 @@ def test_the_ladder_fails_for_the_limit_of_another_cell(monkeypatch):
     assert ladder(cell_of("corner"))[1][0] == "failed"
 
 
+def test_the_ladder_fails_for_a_wrong_coefficient(monkeypatch):
+    def wrong(*given):
+        return (end := end_of_plateau(*given))._replace(factor=1.05 * end.factor)
+
+    monkeypatch.setattr(delay, "end_of_plateau", wrong)
+    assert ladder(cell_of("smooth"))[1][1] == "failed"
+
+
 def test_the_end_of_a_parabola_has_its_closed_form():
     end = end_of_plateau(Setup({"forms": FORMS["smooth"] | {"phi_cd": 0, "T_close": 200}}).cell(), 1.0, 0.0)
     assert end == ("fold", pytest.approx(0.5), pytest.approx(2.338107 * 200 ** (1 / 3), rel=1e-4))
