@@ -65,7 +65,7 @@ def calibrate(
     -------
     Result
         The tables `parameters` and `beats` have the values before and after. The cell's parameters are in
-        settings["models"]["ode"], and its RMS error in ms is settings["rms"].
+        `settings["models"]["ode"]`, and its RMS error in ms is `settings["rms"]`.
 
     Raises
     ------

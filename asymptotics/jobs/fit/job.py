@@ -71,8 +71,8 @@ def fit(
     Returns
     -------
     Result
-        It has the tables of a `mapping.Fit`. The parameters of the map are in settings["models"]["paper"],
-        and its RMS error in ms is settings["rms"].
+        It has the tables of a `mapping.Fit`. The parameters of the map are in `settings["models"]["paper"]`,
+        and its RMS error in ms is `settings["rms"]`.
     """
     reading = reading_of(
         columns=columns,

@@ -1,4 +1,4 @@
-"""The paper's quantitative statements, each put to one model. docs/protocols.md defines the measures."""
+"""The paper's quantitative statements, each put to one model. docs/claims.md defines the measures."""
 
 import functools
 import math
