@@ -43,10 +43,11 @@ plugins:
             # Dataclasses and named tuples list their fields as parameters; tests/test_docstrings.py checks those.
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             docstring_section_style: list
-            inherited_members: false
+            extensions: [docs/site/defaults.py]
             members_order: source
             filters: ["!^_"]
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
             show_root_heading: true
             show_root_full_path: false
