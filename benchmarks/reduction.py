@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from asymptotics import make_model, reduce, reduced_map
-from benchmarks.timing import side_by_side
+from benchmarks.timing import cpu_seconds
 from ionic.core.population import Population
 from mapping.reduction.experiments import RUNS, varied_pacing
 
@@ -37,14 +37,12 @@ def main() -> None:
 
 
 def _seconds_a_beat(model, reduced) -> list[float]:
-    """On one core, with the lanes full."""
-    pacing = {
-        own: varied_pacing(BCL, RUNS, n, 3) for own, n in ((model, MODEL_STIMULI), (reduced, MAP_STIMULI))
-    }
-    best = side_by_side(
-        {own: lambda own=own: Population(own).copies(RUNS).run(pacing[own]) for own in pacing}
-    )
-    return [best[own] / pacing[own].size for own in pacing]
+    """Processor time on one core, with the lanes full."""
+    costs = []
+    for own, stimuli in ((model, MODEL_STIMULI), (reduced, MAP_STIMULI)):
+        pacing = varied_pacing(BCL, RUNS, stimuli, 3)
+        costs.append(cpu_seconds(Population(own).copies(RUNS).run, pacing, repeats=5) / pacing.size)
+    return costs
 
 
 if __name__ == "__main__":

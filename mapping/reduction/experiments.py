@@ -99,7 +99,9 @@ def _require_beats(
     failed = status[status != Status.OK]
     if beats < _LEAST_BEATS or (failed.size and finished < 1 / 4):
         cause = (
-            Status(np.bincount(failed).argmax()).message if failed.size else "it needs a stronger stimulus"
+            Status(int(np.bincount(failed).argmax())).message
+            if failed.size
+            else "it needs a stronger stimulus"
         )
         raise SimulationError(
             f"the {one.model.name} model gives too few beats to reduce ({beats}) at BCLs of "

@@ -164,4 +164,4 @@ def run(form: Form, work: Work, intervals: Floats, batch: Batch) -> None:
         row, own = min(member, len(intervals) - 1), slice(member, member + 1)
         latency, apd, di, flag, states, status, doubted = batch
         part = Batch(latency[own], apd[own], di[own], flag[own], states[own], status[own], doubted[own])
-        iterate(_step, ((form, work),), intervals[row : row + 1], part)  # type: ignore[arg-type]
+        iterate(_step, ((form, work),), intervals[row : row + 1], part)

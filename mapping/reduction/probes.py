@@ -105,4 +105,4 @@ def with_probes(beats: Beats, premature: Premature) -> tuple[Beats, Premature]:
     )
     columns = [np.insert(column, after, values) for column, values in zip(beats[2:], added, strict=True)]
     starts, rows = (own + np.searchsorted(after, own, "right") for own in (beats.starts, premature.rows))
-    return Beats(starts, np.diff(time), *columns), premature._replace(rows=rows)  # type: ignore[arg-type]
+    return Beats(starts, np.diff(time), *columns), premature._replace(rows=rows)

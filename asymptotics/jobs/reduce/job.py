@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import logging
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,7 +99,10 @@ def reduce(
     onset = steady.alternans_onset(one, grid, orbits)
     training = simulate(Population(model, threads=threads), span, stimuli, *_starts(one, grid, orbits, onset))
     unseen = judging_pacing(span, round(_TEST_SHARE * stimuli))
-    truth, at_random = (one.copies(RUNS).run(own) for own in unseen)
+    # The fits leave a core idle much of the time, which the runs that judge them can use.
+    beside = ThreadPoolExecutor(1)
+    judges = [beside.submit(one.copies(RUNS).run, own) for own in unseen]
+    beside.shutdown(wait=threads == 1)
 
     # Here the maps may stray a little past their range, as the search for an onset at its end does.
     maps, trials = [], []
@@ -108,6 +112,7 @@ def reduce(
         log.info("Fitted the map with %s", memories_in_words(count))
     if rival := fitted_paper_map(*training.from_rest):
         trials.append(Trial(rival[0], "paper map", unseen, grid, rival[1]))
+    truth, at_random = (own.result() for own in judges)
     errors = Table.from_rows([trial.errors(truth, at_random, orbits) for trial in trials], UNITS)
     sizes = errors["rms" if closeness.unit == "ms" else "rms_share"][: len(maps)]
     chosen = _fewest(np.nan_to_num(sizes, nan=np.inf), closeness.amount) if memories is None else most

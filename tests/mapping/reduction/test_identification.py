@@ -77,6 +77,7 @@ def test_the_derivatives_are_those_of_differences():
     form = _grown(_grown(next(identified(training)), 2e4, training), 900.0, training)
     unknowns, random = _Unknowns(form, training), np.random.default_rng(0)
     x = unknowns.of(form)
+    x[1 : unknowns._linear] /= 50  # differences need a map that does not magnify its errors
     x += 0.1 * random.normal(size=len(x))
     jacobian = np.zeros((len(training.beats.apd), len(x)))
     unknowns.differentiate(x, jacobian)
