@@ -164,7 +164,7 @@ def _solver(
         return None, f"interpolated, because {len(steps):,} are too many to solve for; take a slice"
     if (result["summary"]["unfinished"] > 0).any():
         return None, "interpolated, because the sweep is unfinished"
-    log.info("Solving for %s edges", f"{len(steps):,}")
+    log.info("Solving for the edges of the ranges: %s", f"{len(steps):,}")
     try:
         plan = SweepSpec(**tomllib.loads(result.settings["spec"])).plan()
 

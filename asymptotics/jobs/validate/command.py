@@ -43,7 +43,7 @@ _WIDTH = 100
     "--bcl",
     type=options.Numbers(),
     metavar="MS,MS,...",
-    help="Where the ladders stand.  [default: 400,600,1000,2000, or longer if the cell needs it] "
+    help="Where errors are explained.  [default: 400,600,1000,2000, or longer if the cell needs it] "
     f"For another model, the range of its map.  [default: {BCL[0]:g},{BCL[1]:g}]",
 )
 @irregular_options
