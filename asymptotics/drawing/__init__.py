@@ -41,8 +41,15 @@ def render(figure: "Figure", file_format: str, dpi: int | None = None) -> bytes:
     from ionic.display.style import journal_style
 
     content = io.BytesIO()
+    engine = figure.get_layout_engine()
     with journal_style():
-        figure.savefig(content, format=file_format, dpi=dpi)
+        if engine:  # laid out here, which spares savefig a whole rehearsal of the drawing
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        try:
+            figure.savefig(content, format=file_format, dpi=dpi)
+        finally:
+            figure.set_layout_engine(engine)
     return content.getvalue()
 
 

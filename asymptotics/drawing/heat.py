@@ -12,34 +12,20 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from numpy.typing import NDArray
 
+from asymptotics.drawing.axes import decades
 from ionic.base.arrays import Floats
-from ionic.core.table import unit_of
-from ionic.display.style import (
-    BLACK,
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    YELLOW,
-    plain,
-    stated_unit,
-)
+from ionic.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, plain
+from ionic.display.symbols import axis_label
 from ionic.periodic.rhythms import Rhythm
 
 Plane = Mapping[str, NDArray[Any]]
 BLANK, TRUSTED = "#E6E6E6", "#DCEEF7"
-ERROR_LABEL = "|ODE \N{MINUS SIGN} map| in APD (%)"
-TOLERANCES = {1: "-", 5: "--"}  # per cent, with the style of each line
 RHYTHM_COLORS = {
     "1:1": SKY,
     "2:2": VERMILION,
@@ -53,11 +39,10 @@ RHYTHM_COLORS = {
     "unfinished": "white",
 }
 _RHYTHM_CODES = (101, 202, 201, 301, None, 2, 100, 1, 0, -1)
-_DECADES = 10.0 ** np.arange(-2, 2)  # times a bound
-_AROUND_A_BOUND = ["#1F6FA8", "#56A0D3", "#A9D3EE", "#FDE9D2", "#F2B179"]
+_BANDS = np.array([1e-4, 1e-2, 1, 5, 25])  # times a bound
+_BAND_COLORS = ["#5FA8D8", "#97C9E9", "#CFE7F6", "#FDE3A7", "#F0A04B", "#B8480A"]
 _NOT_COMPARED = "not compared"
-_HATCH = "////"
-_HALO = [withStroke(linewidth=1.6, foreground="white")]
+_HATCH, _HATCH_COLOR = "////", "#555555"
 _MOST_TICKS = 8
 
 
@@ -68,39 +53,25 @@ def heat_map(axes: Axes, plane: Plane, values: NDArray[Any], **style: Any) -> Qu
     return axes.pcolormesh(x_edges, y_edges, _arranged(plane, values), rasterized=True, **style)
 
 
-def error_map(axes: Axes, plane: Plane, percent: Floats) -> tuple[QuadMesh, list[Artist]]:
-    """Errors in per cent, on a logarithmic scale that is the same for every map, with tolerance contours."""
-    percent = np.maximum(percent, 1e-12)
-    mesh = heat_map(axes, plane, percent, norm=LogNorm(0.01, 100))
-    (x, _), (y, _) = _frame(axes, plane)
-    key: list[Artist] = []
-    for level, linestyle in TOLERANCES.items():
-        key.append(Line2D([], [], color=BLACK, ls=linestyle, lw=0.8, label=f"{level} % error"))
-        if min(percent.shape) > 1 and (percent < level).any() and (percent > level).any():
-            heights = _arranged(plane, np.log(percent / level))
-            lines = axes.contour(x, y, heights, [0], colors=BLACK, linestyles=linestyle, linewidths=0.8)
-            lines.set_path_effects(list(_HALO))
-    return mesh, key + ([Patch(color=BLANK, label="no value")] if np.isnan(percent).any() else [])
-
-
-def trusted_map(
-    axes: Axes, plane: Plane, size: Floats, bound: float, label: str
+def error_map(
+    axes: Axes, plane: Plane, size: Floats, bound: float, unit: str
 ) -> tuple[QuadMesh, list[Artist]]:
-    """Errors by decades: in blues up to `bound`, and in oranges beyond. `label` names the blue region."""
-    steps = BoundaryNorm(np.nextafter(bound * _DECADES, np.inf), len(_AROUND_A_BOUND), extend="both")
-    mesh = heat_map(axes, plane, size, cmap=ListedColormap(_AROUND_A_BOUND), norm=steps)
-    key: list[Artist] = [Patch(facecolor=_AROUND_A_BOUND[2], edgecolor=BLACK, lw=0.8, label=label)]
-    if (size <= bound).any() and not (size <= bound).all():
-        axes.contour(*_along_edges(axes, plane, size <= bound), [0.5], colors=BLACK, linewidths=0.8)
-    return mesh, key + ([Patch(color=BLANK, label=_NOT_COMPARED)] if np.isnan(size).any() else [])
+    """Errors in bands: blue up to `bound`, inside an outline, and yellow to brown beyond."""
+    steps = BoundaryNorm(np.nextafter(bound * _BANDS, np.inf), len(_BAND_COLORS), extend="both")
+    mesh = heat_map(axes, plane, size, cmap=ListedColormap(_BAND_COLORS), norm=steps)
+    within = size <= bound
+    if within.any() and not within.all():
+        axes.contour(*_along_edges(axes, plane, within), [0.5], colors=BLACK, linewidths=0.9)
+    if within.any() and not (size > bound).any():  # one colour says little
+        text = f"at most {np.nanmax(size):.2g} {unit}"
+        box = {"facecolor": "white", "lw": 0, "pad": 1.5}
+        axes.text(0.96, 0.04, text, size=7, ha="right", va="bottom", transform=axes.transAxes, bbox=box)
+    label = f"trusted: within {bound:.12g} {unit}"
+    return mesh, [Patch(facecolor=_BAND_COLORS[2], edgecolor=BLACK, lw=0.9, label=label)]
 
 
-def tolerance_lines(axes: Axes) -> list[Artist]:
-    """The levels of `error_map`'s contours, across axes whose y is an error in per cent."""
-    return [
-        axes.axhline(y, color=BLACK, ls=style, lw=0.8, label=f"{y} % error")
-        for y, style in TOLERANCES.items()
-    ]
+def blank_key(blank: NDArray[np.bool_]) -> list[Artist]:
+    return [Patch(color=BLANK, label=_NOT_COMPARED)] if blank.any() else []
 
 
 def shade_below(axes: Axes, bound: float, label: str) -> list[Artist]:
@@ -145,8 +116,8 @@ def hatch(
     if not marked.any():
         return []
     region = axes.contourf(*_along_edges(axes, plane, marked), [0.5, 1.5], colors="none", hatches=[pattern])
-    region.set(edgecolor=BLACK, linewidth=0.4)
-    return [Patch(facecolor="none", edgecolor=BLACK, lw=0.4, hatch=pattern, label=label)]
+    region.set(edgecolor=_HATCH_COLOR, linewidth=0)
+    return [Patch(facecolor="none", edgecolor=_HATCH_COLOR, lw=0.4, hatch=pattern, label=label)]
 
 
 def _along_edges(axes: Axes, plane: Plane, marked: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
@@ -157,23 +128,24 @@ def _along_edges(axes: Axes, plane: Plane, marked: NDArray[np.bool_]) -> tuple[F
 
 def place(axis: Axis, name: str, values: NDArray[Any]) -> Floats:
     """Label and scale `axis` for a parameter, and return where each of its `values` lies on it."""
-    unit = stated_unit(name) or unit_of(name)
-    axis.set_label_text(
-        {"bcl": "BCL", "model": ""}.get(name, plain(name)) + (f" ({unit})" if unit != "1" else "")
-    )
+    axis.set_label_text("" if name == "model" else axis_label(name))
     distinct, rank = np.unique(values, return_inverse=True)
     if values.dtype.kind == "U" or len(distinct) < 2 or not np.isfinite(values).all():
         if values.dtype.kind == "U":
             distinct, rank = values, np.arange(len(values))
         ticks = np.unique(np.linspace(0, len(distinct) - 1, _MOST_TICKS).round().astype(int))
-        axis.set_ticks(ticks, [f"{x:.4g}" if isinstance(x, float) else x for x in distinct[ticks].tolist()])
+        axis.set_ticks(
+            ticks, [f"{x:.4g}" if isinstance(x, float) else plain(str(x)) for x in distinct[ticks].tolist()]
+        )
         return rank.astype(float)
     if _is_logarithmic(distinct):
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
         if distinct[-1] < 30 * distinct[0]:  # too short for powers of ten alone
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if distinct[-1] < 12 * distinct[0] else (1, 3)))
             axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
-        axis.set_minor_formatter(NullFormatter())
+        else:
+            decades(axis, _MOST_TICKS)
+        axis.set_minor_locator(NullLocator())
     return values.astype(float)
 
 

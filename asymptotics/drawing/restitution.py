@@ -15,14 +15,14 @@ from ionic.display.style import GREY, PURPLE, model_style
 
 Style = dict[str, Any]
 S_DYN, S_12 = r"$S_\mathrm{dyn}$", "$S_{12}$"
-_CELL_MODELS = ("ode", "paper", "limit", "corrected")
+CELL_MODELS = ("ode", "paper", "limit", "corrected")
 _STEEPEST = 12.0  # S_dyn passes through infinity where the dynamic curve bends back
 
 
 def by_model(table: Table, names: Table | None = None) -> Iterator[tuple[Table, Style]]:
     """Each model's rows, and its style. `names` is the table whose order of models settles the colours."""
     order = list(dict.fromkeys((table if names is None else names)["model"].tolist()))
-    others = [name for name in order if name not in _CELL_MODELS]
+    others = [name for name in order if name not in CELL_MODELS]
     for name in order:
         style = model_style(name, others.index(name) if name in others else 0, linestyle="-")
         if name == "recording":

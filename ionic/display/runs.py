@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
 from ionic.display.style import BLACK, GREY, ONE_COLUMN, TWO_COLUMNS, journal_style, new_figure, plain
+from ionic.display.symbols import CELL_STATES
 
 MOST_PANELS = 4
-_CELL_LABELS = {"v": "voltage $v$", "h": "gate $h$", "c": "concentration $c$"}
 
 
 def beats_figure(columns: Mapping[str, NDArray[Any]], **style: Any) -> Figure:
@@ -41,7 +41,7 @@ def trace_figure(
 ) -> Figure:
     """A panel for each of `names`, or for the first few columns after "time", the voltage first."""
     states = [name for name in columns if name != "time"]
-    labels = {**(_CELL_LABELS if states == list(_CELL_LABELS) else {"v": "voltage"}), **labels}
+    labels = {**(CELL_STATES if states == list(CELL_STATES) else {"v": "voltage"}), **labels}
     drawn = names or states[:MOST_PANELS]
     with journal_style():
         figure = new_figure(TWO_COLUMNS, 0.8 + len(drawn))

@@ -21,6 +21,7 @@ _DPI = 240  # in a notebook: twice the size shown, for fine screens
 BLACK, GREY = "#000000", "#8C8C8C"
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, YELLOW = "#E69F00", "#56B4E9", "#F0E442"
+SILVER = "#BDBDBD"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 
 _MODELS = {
@@ -49,6 +50,10 @@ _STYLE: Any = {
     "ytick.major.width": 0.6,
     "legend.fontsize": 7,
     "legend.frameon": False,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.2,
+    "legend.labelspacing": 0.35,
+    "hatch.linewidth": 0.5,
     "lines.linewidth": 1.1,
     "lines.markersize": 3.5,
     "lines.markeredgewidth": 0.8,
@@ -99,6 +104,12 @@ def model_style(name: str, position: int = 0, **changes: Any) -> dict[str, Any]:
     }
     label = {"label": plain(labels[name])} if name in (labels := _NAMING.get()[0]) else {}
     return {"markerfacecolor": "none"} | _MODELS.get(name, other) | label | changes
+
+
+def reference_style(name: str, **changes: Any) -> dict[str, Any]:
+    """A broad, pale line or dot, which still shows under a model that agrees with it."""
+    broad = {"color": SILVER, "markerfacecolor": SILVER, "marker": "o", "ms": 5, "mew": 0, "lw": 3.2}
+    return model_style(name, linestyle="-", zorder=1.8) | broad | changes
 
 
 def letter_panels(panels: Iterable[Axes]) -> None:

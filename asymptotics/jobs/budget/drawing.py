@@ -8,18 +8,27 @@ from asymptotics.drawing.axes import log_axis, say_if_empty
 from asymptotics.storage.results import Result
 from ionic.core.table import Table
 from ionic.display.style import (
+    BLACK,
+    BLUE,
     GREY,
     ORANGE,
     PURPLE,
-    SKY,
     TWO_COLUMNS,
     letter_panels,
     model_style,
     new_figure,
+    reference_style,
 )
 
 _MAPS = ("paper", "limit", "corrected")
-_PARTS = {"fast": (SKY, "-"), "gate": (ORANGE, "-."), "drift": (PURPLE, ":"), "mismatch": (GREY, "-")}
+_PARTS = {
+    "fast": (BLUE, "fast"),
+    "gate": (ORANGE, "gate"),
+    "drift": (PURPLE, "drift"),
+    "mismatch": (GREY, "mismatch"),
+    "total": (BLACK, "sum"),
+}
+_LINE_OF_TEXT = 0.07  # of a panel's height
 _NO_ORBIT = "no 1:1 orbit"
 
 
@@ -28,53 +37,70 @@ def figures(result: Result) -> dict[str, Figure]:
 
 
 def budget_figure(result: Result) -> Figure:
-    figure = new_figure(TWO_COLUMNS, 2.7)
+    figure = new_figure(TWO_COLUMNS, 2.4)
     panels = figure.subplots(1, 3)
-    drawings = {"Steady beat": draw_steady_apd, "Why they differ": draw_budget, "Distance": draw_distances}
-    for axes, (title, drawing) in zip(panels, drawings.items(), strict=True):
-        drawing(axes, result["budget"])
+    for axes, (title, drawing) in zip(panels, PANELS.items(), strict=True):
+        drawing(axes, result)
         axes.set_title(title)
     letter_panels(panels)
-    lines = {line.get_label(): line for axes in panels[:2] for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(
-        handles=list(lines.values()),
-        loc="outside upper center",
-        ncols=len(lines),
-        columnspacing=1.2,
-        handlelength=1.8,
-        handletextpad=0.5,
-    )
     return figure
 
 
-def draw_steady_apd(axes: Axes, budget: Table) -> None:
-    """Each model's steady APD, from the table of `error_budget`."""
-    for name in ("ode", *_MAPS):
+def _draw_steady_apd(axes: Axes, result: Result) -> None:
+    budget = result["budget"]
+    axes.plot(*_curve(budget, budget["ode"]), **reference_style("ode", marker=_marker(budget)))
+    for name in _MAPS:
         axes.plot(*_curve(budget, budget[name]), **model_style(name, marker=_marker(budget)))
-    _frame(axes, "APD (ms)")
+    if _frame(axes, "steady APD (ms)"):
+        axes.legend(loc="lower right", borderaxespad=0.2)
 
 
-def draw_budget(axes: Axes, budget: Table) -> None:
-    """ODE - paper and its parts, from the table of `error_budget`."""
-    for name, (color, linestyle) in _PARTS.items():
-        if name != "mismatch" or np.nan_to_num(budget[name]).any():
-            axes.plot(
-                *_curve(budget, budget[name]), color=color, ls=linestyle, marker=_marker(budget), label=name
-            )
-    axes.plot(
-        *_curve(budget, budget["total"]), color="#444444", ls=(0, (5, 1)), marker=_marker(budget), label="sum"
-    )
-    _frame(axes, "part of ODE \N{MINUS SIGN} paper (ms)")
+def _draw_parts(axes: Axes, result: Result) -> None:
+    budget = result["budget"]
+    for name, (color, label) in _PARTS.items():
+        if name == "mismatch" and not np.nan_to_num(budget[name]).any():
+            continue
+        bcl, part = _curve(budget, budget[name])
+        axes.plot(
+            bcl, part, color=color, lw=0.8 if name == "total" else 1.5, marker=_marker(budget), label=label
+        )
+    if _frame(axes, "ODE \N{MINUS SIGN} paper map (ms)"):
+        _label_ends(axes)
     axes.axhline(0, color=GREY, lw=0.4, zorder=0)
 
 
-def draw_distances(axes: Axes, budget: Table) -> None:
-    """|ODE - map| for each map, from the table of `error_budget`."""
+def _draw_errors(axes: Axes, result: Result) -> None:
+    budget = result["budget"]
     for name in _MAPS:
         distance = np.abs(budget["ode"] - budget[name])
         axes.plot(*_curve(budget, distance), **model_style(name, marker=_marker(budget)))
-    if _frame(axes, "|ODE \N{MINUS SIGN} map| (ms)"):
+    if _frame(axes, "error in APD (ms)"):
         log_axis(axes, "y")
+        axes.legend(loc="center right", borderaxespad=0.2)
+
+
+PANELS = {
+    "The steady beat": _draw_steady_apd,
+    "Causes of the paper's error": _draw_parts,
+    "The error of each map": _draw_errors,
+}
+
+
+def _label_ends(axes: Axes) -> None:
+    """Name each line at its right end, moving names up where they would collide."""
+    ends = [
+        (y[np.isfinite(y)][-1], line)
+        for line in axes.lines
+        if np.isfinite(y := np.array(line.get_ydata())).any()
+    ]
+    low, high = axes.get_ylim()
+    height = -np.inf
+    for end, line in sorted(ends, key=lambda own: own[0]):
+        height = max(end, height + _LINE_OF_TEXT * (high - low))
+        place = axes.get_yaxis_transform()
+        axes.text(
+            0.98, height, str(line.get_label()), color=line.get_color(), size=7, va="center", transform=place
+        )
 
 
 def _curve(budget: Table, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from asymptotics.drawing.axes import say_if_empty
+from asymptotics.drawing.axes import legend_above, say_if_empty
 from asymptotics.drawing.restitution import (
     S_12,
     S_DYN,
@@ -24,7 +24,7 @@ _MOST_MARKS = 15
 
 def figures(result: Result) -> dict[str, Figure]:
     table = result["dynamic"]
-    figure = new_figure(TWO_COLUMNS, 2.9)
+    figure = new_figure(TWO_COLUMNS, 2.6)
     against_di, against_bcl, slopes = panels = figure.subplots(1, 3)
     draw_dynamic(against_di, table, "di")
     draw_dynamic(against_bcl, table, "bcl")
@@ -36,7 +36,7 @@ def figures(result: Result) -> dict[str, Figure]:
     unstable = (
         [key("unstable 1:1 orbit", ls=":")] if (~table["stable"] & (table["status"] == "ok")).any() else []
     )
-    figure.legend(handles=model_key(table) + unstable, loc="outside upper center", ncols=5)
+    legend_above(figure, model_key(table) + unstable)
     return {"dynamic": figure}
 
 

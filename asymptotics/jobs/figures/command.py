@@ -54,22 +54,23 @@ def command(
     setup: "Setup",
     overwrite: bool,
 ) -> None:
-    """Draw the figures of the derivation and of the paper, each with its numbers in HDF5.
+    """Draw the figures of the derivation and of the paper, each with its numbers, caption and LaTeX.
 
     Without a NAME, all are drawn. The derivation has beat, phase_plane, fold, restitution_functions, ladders,
     budget, rate_change and cobweb; paper_1 to paper_6 are the counterparts of the paper's figures.
     """
     from asymptotics.drawing import save_figure
+    from asymptotics.jobs.figures.captions import latex, markdown
     from asymptotics.jobs.figures.drawing import draw_figure
     from asymptotics.jobs.figures.job import NAMES, OF_A_FIT, figure_data
     from asymptotics.jobs.figures.paper import fit_of
-    from ionic.base.files import require_writable
+    from ionic.base.files import require_writable, write_file
 
     require_known("figure", names, NAMES)
     cell = setup.cell()
-    paths = {name: (out / f"{name}.h5", out / f"{name}.{suffix}") for name in names or NAMES}
-    for both in paths.values():
-        for path in both:
+    paths = {name: [out / f"{name}.{own}" for own in ("h5", suffix, "md", "tex")] for name in names or NAMES}
+    for own in paths.values():
+        for path in own:
             if path.resolve() in map(Path.resolve, files):
                 raise InputError(f"{path} would replace your data; choose another --out")
             require_writable(path, overwrite)
@@ -79,7 +80,7 @@ def command(
     for line in data.settings["reading"].splitlines() if data else ():
         log.info("%s", line)
     drawn = 0
-    for name, (numbers, picture) in paths.items():
+    for name, (numbers, picture, caption, snippet) in paths.items():
         try:
             result = figure_data(name, cell, bcl=bcl, data=data)
         except SimulationError as reason:
@@ -88,7 +89,10 @@ def command(
         if columns:
             result = dataclasses.replace(result, settings={**result.settings, "columns": columns})
         result.save(numbers, overwrite=overwrite)
-        save_figure(draw_figure(result), picture, overwrite=overwrite, dpi=dpi)
+        figure = draw_figure(result)
+        save_figure(figure, picture, overwrite=overwrite, dpi=dpi)
+        write_file(caption, markdown(result, picture.name).encode(), overwrite)
+        write_file(snippet, latex(result, picture.name, figure.get_figwidth()).encode(), overwrite)
         click.echo(picture)
         drawn += 1
     if not drawn:

@@ -1,26 +1,23 @@
 """The figures of `restitution figures`: their panels, and where those stand in one column or two."""
 
-import math
 import string
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from asymptotics.jobs.budget.drawing import draw_budget, draw_distances, draw_steady_apd
+from asymptotics.drawing.axes import legend_above
+from asymptotics.jobs.budget import drawing as budget
 from asymptotics.jobs.figures import paper_panels, sequence_panels, waveform_panels
 from asymptotics.jobs.figures.paper_panels import Drawing, labelled
 from asymptotics.jobs.fit import drawing as fit
+from asymptotics.jobs.ladders import drawing as ladders
 from asymptotics.storage.results import Result
 from ionic.base.errors import InputError, as_count, require_known
 from ionic.display.style import ONE_COLUMN, TWO_COLUMNS, journal_style, letter_panels, new_figure
-
-_LEGEND_ROW = 0.16  # inches
-_LEGEND_SHARE = 0.96  # of the width
 
 
 class _Layout(NamedTuple):
@@ -31,14 +28,12 @@ class _Layout(NamedTuple):
     across: tuple[int, int] = (1, 2)
     row_height: float = 2.3
     shared_x: bool = False
+    shared_key: bool = True
+    height_ratios: tuple[float, ...] | None = None
 
 
 def _single(drawing: Drawing, height: float = 2.5) -> _Layout:
     return _Layout({"": drawing}, columns=1, across=(1, 1), row_height=height)
-
-
-def _of_table(name: str, drawing: Callable[..., None]) -> Drawing:
-    return lambda axes, result: drawing(axes, result[name])
 
 
 _LAYOUTS = {
@@ -48,39 +43,36 @@ _LAYOUTS = {
             for name, title in zip("vhc", ("Voltage", "Gate", "Concentration"), strict=True)
         },
         across=(1, 1),
-        row_height=1.4,
+        row_height=1.55,
+        height_ratios=(2.2, 1, 0.8),
         shared_x=True,
     ),
     "phase_plane": _Layout(
         {
-            "Steady orbits": waveform_panels.draw_phase_plane,
-            "The end of the plateau": waveform_panels.draw_end_of_plateau,
+            "The five phases of a steady beat": waveform_panels.draw_phase_plane,
+            "The gate overshoots at the fold": waveform_panels.draw_end_of_plateau,
         },
-        row_height=2.6,
+        row_height=2.9,
     ),
     "fold": _Layout(
-        {"As it is": waveform_panels.draw_passages, "In the inner variables": waveform_panels.draw_collapse}
+        {
+            "The fall waits longer in a slower cell": waveform_panels.draw_passages,
+            "Rescaled, the falls collapse on one curve": waveform_panels.draw_collapse,
+        }
     ),
     "restitution_functions": _Layout(
-        {"Recovery": sequence_panels.draw_g, "Memory": sequence_panels.draw_phi}
-    ),
-    "ladders": _Layout(
-        sequence_panels.LADDER_PANELS,
-        across=(2, 4),
-        row_height=1.85,
-    ),
-    "budget": _Layout(
         {
-            "Steady beat": _of_table("budget", draw_steady_apd),
-            "Why they differ": _of_table("budget", draw_budget),
-            "Distance": _of_table("budget", draw_distances),
-        },
-        across=(1, 3),
-        row_height=2.1,
-        shared_x=True,
+            "The APD recovers with the DI": sequence_panels.draw_g,
+            "The APD falls as $c$ builds up": sequence_panels.draw_phi,
+        }
     ),
+    "ladders": _Layout(ladders.PANELS, across=(2, 4), row_height=2.3, shared_key=False),
+    "budget": _Layout(dict(budget.PANELS), across=(1, 3), row_height=2.3, shared_x=True, shared_key=False),
     "rate_change": _Layout(
-        {"Beats": sequence_panels.draw_rate_change, "Errors of the maps": sequence_panels.draw_rate_errors},
+        {
+            "Beats": sequence_panels.draw_rate_change,
+            "The error of each map": sequence_panels.draw_rate_errors,
+        },
         across=(1, 1),
         row_height=1.8,
         shared_x=True,
@@ -92,13 +84,13 @@ _LAYOUTS = {
     "paper_4": _single(labelled(fit.draw_a_max)),
     "paper_5": _Layout(
         {
-            "Experiment": labelled(partial(paper_panels.draw_one_portrait, model="recording")),
-            "Fitted map": labelled(
+            "The data": labelled(partial(paper_panels.draw_one_portrait, model="recording")),
+            "The fitted map": labelled(
                 partial(paper_panels.draw_one_portrait, model="paper"), "of simulated data"
             ),
         },
         columns=1,
-        row_height=2.7,
+        row_height=2.4,
     ),
     "paper_6": _single(paper_panels.draw_action_potentials, 2.0),
 }
@@ -161,7 +153,9 @@ def _whole(result: Result, layout: _Layout, columns: int) -> Figure:
     rows = len(layout.panels) // across
     figure = new_figure((ONE_COLUMN, TWO_COLUMNS)[columns - 1], rows * layout.row_height)
     stacked = layout.shared_x and across == 1
-    panels = figure.subplots(rows, across, sharex=stacked, squeeze=False).ravel()
+    panels = figure.subplots(
+        rows, across, sharex=stacked, height_ratios=layout.height_ratios, squeeze=False
+    ).ravel()
     for axes, (title, drawing) in zip(panels, layout.panels.items(), strict=True):
         drawing(axes, result)
         axes.set_title(title)
@@ -170,24 +164,6 @@ def _whole(result: Result, layout: _Layout, columns: int) -> Figure:
     if len(panels) > 1:
         letter_panels(panels)
     figure.align_ylabels()
-    keyless = [axes for axes in panels if axes.get_legend() is None]
-    _add_legend(
-        figure, {own.get_label(): own for axes in keyless for own in axes.get_legend_handles_labels()[0]}
-    )
+    keyless = [axes for axes in panels if axes.get_legend() is None and layout.shared_key]
+    legend_above(figure, [own for axes in keyless for own in axes.get_legend_handles_labels()[0]])
     return figure
-
-
-def _add_legend(figure: Figure, key: dict[Any, Artist]) -> None:
-    """Above the panels, in as few rows as fit, which are added to the figure's height."""
-    for rows in range(1, len(key) + 1):
-        legend = figure.legend(
-            handles=list(key.values()),
-            loc="outside upper center",
-            ncols=math.ceil(len(key) / rows),
-            columnspacing=1.2,
-            handletextpad=0.5,
-        )
-        if legend.get_window_extent().width < _LEGEND_SHARE * figure.bbox.width or rows == len(key):
-            figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * (rows + 0.5))
-            return
-        legend.remove()

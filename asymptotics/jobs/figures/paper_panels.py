@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.axes import Axes
 
-from asymptotics.jobs.portrait.drawing import draw_portrait
+from asymptotics.jobs.portrait.drawing import draw_portrait, shown_beats
 from asymptotics.storage.results import Result
 from ionic.display.style import BLACK, BLUE, GREY, VERMILION
 
@@ -29,7 +29,7 @@ def draw_one_portrait(axes: Axes, result: Result, model: str) -> None:
     rows = result["portrait"]
     own = Result("portrait", {"portrait": rows.select(rows["model"] == model), model: result[model]}, {})
     axes.legend(handles=draw_portrait(axes, own), loc="lower right")
-    both = [result[name].select(result[name]["role"] != "other") for name in ("recording", "paper")]
+    both = [shown_beats(result[name]) for name in ("recording", "paper")]
     for column, set_limits in (("di", axes.set_xlim), ("apd", axes.set_ylim)):
         values = np.concatenate([beats[column][np.isfinite(beats["di"] + beats["apd"])] for beats in both])
         set_limits(values.min() - _MARGIN * np.ptp(values), values.max() + _MARGIN * np.ptp(values))

@@ -1,25 +1,32 @@
-"""Panels of the figures restitution_functions, ladders, rate_change and cobweb."""
+"""Panels of the figures restitution_functions, rate_change and cobweb."""
 
-from collections.abc import Callable
-from functools import partial
+import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from asymptotics.drawing.axes import arrow, log_axis, note
+from asymptotics.drawing.heat import BLANK
 from asymptotics.jobs.compare.drawing import draw_beats, draw_errors
 from asymptotics.jobs.figures.waveform_panels import DELTA_COLORS, by, delta_label
-from asymptotics.jobs.ladders.drawing import draw_ladder
-from asymptotics.jobs.ladders.job import LADDERS
-from asymptotics.jobs.ladders.orders import CORRECTED_ORDER
+from asymptotics.jobs.ladders.drawing import FACTORS
 from asymptotics.storage.results import Result
-from ionic.cell.parameters import SHAPES
 from ionic.core.table import Table
 from ionic.display.style import BLACK, BLUE, GREY, VERMILION
 
+TURNS, EVERY = 4, 8  # the cobweb's first beats are drawn in full, and of the rest only one in so many
+
 
 def draw_g(axes: Axes, result: Result) -> None:
-    _draw_approach(axes, result["g"], "di", "g")
-    axes.set(xlabel="DI (ms)", ylabel="$G$ (ms)", xlim=(0, None))
+    g = result["g"]
+    _draw_approach(axes, g, "di", "g")
+    axes.set(xlabel="DI (ms)", ylabel="$G$ (ms)")
+    shortest, measured = g["di"][g["delta"] == 0].min(), g["di"][(g["delta"] > 0) & np.isfinite(g["g"])]
+    log_axis(axes, "x")
+    axes.set_xlim(left=0.8 * measured.min(initial=g["di"].max()))
+    if (left := axes.get_xlim()[0]) < 0.7 * shortest:
+        axes.axvspan(left, shortest, color=BLANK, lw=0, zorder=0)
+        axes.text(0.02, 0.97, "$G$ does\nnot exist", size=7, va="top", transform=axes.transAxes)
 
 
 def draw_phi(axes: Axes, result: Result) -> None:
@@ -30,25 +37,11 @@ def draw_phi(axes: Axes, result: Result) -> None:
 def _draw_approach(axes: Axes, table: Table, x: str, y: str) -> None:
     for (delta, own), color, marker in zip(by(table, "delta"), DELTA_COLORS, "os^.", strict=False):
         if delta:
-            axes.plot(own[x], own[y], marker, color=color, mfc="none", label=delta_label(delta))
+            axes.plot(
+                own[x], own[y], marker, color=color, mfc="none", label=delta_label(delta, FACTORS["joint"])
+            )
         else:
             axes.plot(own[x], own[y], color=BLACK, lw=0.8, zorder=1, label="paper map")
-
-
-def _draw_ladder(axes: Axes, result: Result, ladder: str, shape: str) -> None:
-    draw_ladder(axes, result["rungs"], ladder, shape)
-    style, label = ("--", f"order {CORRECTED_ORDER}") if ladder == "corrected" else ("-", "predicted")
-    axes.plot([], [], color=GREY, lw=0.7, ls=style, label=label)
-
-
-_SHAPELESS = ("gate", "drift")  # these compare two maps, from which the shape has dropped out
-LADDER_PANELS: dict[str, Callable[[Axes, Result], None]] = {
-    ladder if ladder in _SHAPELESS else f"{ladder}, {shape}": partial(
-        _draw_ladder, ladder=ladder, shape=shape
-    )
-    for ladder in LADDERS
-    for shape in SHAPES
-}
 
 
 def draw_rate_change(axes: Axes, result: Result) -> None:
@@ -65,7 +58,7 @@ def draw_rate_errors(axes: Axes, result: Result) -> None:
 def _shade_faster(axes: Axes, beats: Table) -> None:
     slow, fast = beats["bcl"].max(), beats["bcl"].min()
     times = beats["stimulus"][beats["bcl"] == fast]
-    label = f"BCL {fast:g} ms, else {slow:g} ms"
+    label = f"BCL {fast:g} in place of {slow:g} ms"
     axes.axvspan(
         times[0] / 1000, (times[-1] + fast) / 1000, color=GREY, alpha=0.12, lw=0, zorder=0, label=label
     )
@@ -75,15 +68,29 @@ def draw_cobweb(axes: Axes, result: Result) -> None:
     path = result["path"]
     bcl, di, apd = path["bcl"][0], path["di"], path["apd"]
     # Up or down to the curve, which gives the APD; across to the line, which gives the next DI.
-    axes.plot(di.repeat(2), np.r_[bcl - di[0], apd.repeat(2)[:-1]], color=BLACK, lw=0.5)
-    axes.plot(di, apd, "o", color=BLACK, ms=1.8, label="beats of the paper map")
+    corners = np.c_[di.repeat(2), np.r_[bcl - di[0], apd.repeat(2)[:-1]]][: 2 * TURNS]
+    axes.plot(*corners.T, color=BLACK, lw=0.6)
+    for start, end in itertools.pairwise(corners[:4]):
+        arrow(axes, tuple(start), tuple(0.4 * start + 0.6 * end), BLACK)
+    axes.plot(*corners[0], "o", color=BLACK, mfc="white", ms=4)
+    note(axes, "start", tuple(corners[0]), 4, 2)
+    shown = np.r_[:TURNS, EVERY : len(di) : EVERY, -1]
+    axes.plot(
+        di[shown], apd[shown], "o", color=BLACK, ms=2.5, label=f"beats 1 to {TURNS}, then every {EVERY}th"
+    )
     margin = max(0.15 * np.ptp(np.r_[apd, bcl - di]), 1e-3 * bcl)
     ends = np.array([di.min() - margin, di.max() + margin])
     axes.plot(ends, bcl - ends, color=GREY, lw=0.8, zorder=1, label=f"APD + DI = {bcl:g} ms")
-    for (c, curve), color, style in zip(
-        by(result["curves"], "c"), (VERMILION, BLUE), ("-", "--"), strict=False
-    ):
-        axes.plot(curve["di"], curve["apd"], color=color, ls=style, zorder=1, label=rf"$G + \Phi$({c:.3g})")
+    looks = zip((VERMILION, BLUE), ("-", "--"), ("first", "last"), strict=True)
+    for (c, curve), (color, style, when) in zip(by(result["curves"], "c"), looks, strict=False):
+        label = rf"$G + \Phi$, {when} $c$ = {c:.3g}"
+        axes.plot(curve["di"], curve["apd"], color=color, ls=style, zorder=1, label=label)
+    if di[-1] - di[TURNS] > 2 * margin:
+        first, last = (
+            (di[n] + 0.4 * margin, apd[n] + 0.4 * margin) for n in (len(di) // 6, 2 * len(di) // 3)
+        )
+        arrow(axes, first, last, BLACK)
+        note(axes, "slow drift,\nas $c$ builds up", tuple(np.mean([first, last], axis=0)), 3, 1)
     axes.set(
         xlim=ends,
         ylim=(apd.min() - margin, max(apd.max(), bcl - di[0]) + margin),

@@ -23,6 +23,9 @@ _LONGEST_DI, _LARGEST_C = 3.0, 3.0  # the DI in units of tau_open
 _CUT, _BEATS_BEFORE, _FEWEST_BEATS, _MOST_BEATS = 0.35, 8, 15, 90
 # The cobweb starts where G has this slope, so that its first turns can be seen.
 _FIRST_SLOPE = 0.8
+_BEYOND_G = np.array(
+    [0.3, 0.42, 0.58, 0.8]
+)  # DIs at which only the ODE has a beat, as shares of G's shortest
 _MS = {"phi": "ms", "g": "ms"}
 
 
@@ -33,11 +36,12 @@ def restitution_functions(cell: Cell) -> dict[str, Table]:
     shortest = max(
         paper.tau_open * math.log(paper.alpha / -math.expm1(-0.75 * paper.a_max / paper.tau_fclose)), 0.0
     )
-    di = shortest + paper.tau_open * _LONGEST_DI * np.linspace(0.02, 1, _POINTS) ** 2
+    di = shortest + paper.tau_open * _LONGEST_DI * np.linspace(0.001, 1, _POINTS) ** 2
     c = np.linspace(0, _LARGEST_C, _POINTS)
     marks = np.linspace(_POINTS // 15, _POINTS - 1, _MARKS).astype(int)
     rungs = {delta: _joint_rung(cell, delta) for delta in _DELTAS}
-    g = [{"delta": d, "di": di[marks], "g": _g(rung, paper, di[marks])} for d, rung in rungs.items()]
+    probed = np.r_[shortest * _BEYOND_G if shortest else [], di[marks]]
+    g = [{"delta": d, "di": probed, "g": _g(rung, paper, probed)} for d, rung in rungs.items()]
     levels = np.linspace(0, _LARGEST_C, _MARKS)
     phi = [{"delta": d, "c": levels, "phi": _phi(rung, levels)} for d, rung in rungs.items()]
     return {

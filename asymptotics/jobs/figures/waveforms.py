@@ -69,7 +69,9 @@ def phase_plane(cell: Cell, bcl: float) -> dict[str, Table]:
 
 def fold_passage(cell: Cell, bcl: float) -> dict[str, Table]:
     """v around the moment when h = h_min, also in the inner variables, and the inner solution."""
-    passages = [_passage(cell.scaled(delta), bcl) | {"delta": delta} for delta in _FOLD_DELTAS]
+    slowest = _passage(cell, bcl, 0.0)
+    reach = float(np.max(slowest["time"]))  # all the curves cross the whole figure
+    passages = [_passage(cell.scaled(delta), bcl, reach) | {"delta": delta} for delta in _FOLD_DELTAS]
     if cell.shape == "tent":
         time = np.linspace(-_BEFORE_THE_FOLD, 5, _POINTS)
         x = np.where(time < 1, 1 - time, 1 + time - 2 * np.exp(time - 1))
@@ -80,7 +82,8 @@ def fold_passage(cell: Cell, bcl: float) -> dict[str, Table]:
     return {"passages": stacked(passages), "inner": Table({"inner_time": time, "inner_x": x})}
 
 
-def _passage(cell: Cell, bcl: float) -> dict[str, Floats | float]:
+def _passage(cell: Cell, bcl: float, reach: float) -> dict[str, Floats | float]:
+    """The end of the plateau, and `reach` ms more on either side."""
     record, ode = to_records(cell)[0], ODE(cell).precise()
     start = ode.orbit(bcl).state
     beats = ode.pace(Schedule([bcl]), start)
@@ -88,12 +91,13 @@ def _passage(cell: Cell, bcl: float) -> dict[str, Floats | float]:
     c = pumped(record, start[2] + cell.epsilon, end)
     # Only the end of the beat is sampled: pace up to there, and go on without a stimulus.
     skipped = max(
-        end - 2 * delay(record, c)[0] - _BEFORE_THE_FOLD * _scales(cell, record, c)[1], 2 * cell.t_stim
+        end - 2 * delay(record, c)[0] - _BEFORE_THE_FOLD * _scales(cell, record, c)[1] - reach,
+        2 * cell.t_stim,
     )
     state = ode.pace(Schedule([skipped]), start).final_state
-    span = end - skipped + 2 * cell.tau_out
+    span = end - skipped + 2 * cell.tau_out + reach
     unpaced = ODE(cell.replace(v_stim=0, t_stim=span), tolerance=ode.tolerance)
-    trace = unpaced.trace(Schedule([span]), state, dt=10 * span / _SAMPLES)
+    trace = unpaced.trace(Schedule([span]), state, dt=(1 if reach else 10) * span / _SAMPLES)
 
     leaves = _leaving_time(cell, trace)
     mu, time_unit, x_unit = _scales(cell, record, float(np.interp(leaves, trace.time, trace.to_table()["c"])))

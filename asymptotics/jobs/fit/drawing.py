@@ -21,6 +21,7 @@ from ionic.display.style import (
     letter_panels,
     new_figure,
 )
+from ionic.display.symbols import equation
 
 _DATA: dict[str, Any] = {
     "marker": "s",
@@ -69,7 +70,7 @@ def draw_s12(axes: Axes, result: Result) -> None:
     points, curve = result["s12"], result["s12_curve"]
     if _has(axes, points["s12"], "no S1-S2 slopes"):
         axes.plot(points["di"], points["s12"], **_DATA)
-        _add_curve(axes, curve["di"], curve["s12"], "$G'(D)$")
+        _add_curve(axes, curve["di"], curve["s12"], _fitted("$G'$", result, "tau_fclose", "alpha"))
         axes.set(xlabel="DI (ms)", ylabel="$S_{12}$")
 
 
@@ -78,7 +79,7 @@ def draw_s_dyn(axes: Axes, result: Result) -> None:
     points, curve = result["steady"], result["steady_curve"]
     if _has(axes, points["excess"], "needs step 1, and steady\nbeats at several BCLs"):
         axes.plot(points["bcl"], points["excess"], **_DATA)
-        _add_curve(axes, curve["bcl"], curve["excess"], "fit")
+        _add_curve(axes, curve["bcl"], curve["excess"], _fitted("fit", result, "tau_sclose", "beta"))
         axes.set(xlabel="BCL (ms)", ylabel=r"$(S_\mathrm{dyn} - S_{12})/(S_\mathrm{dyn} + 1)$")
 
 
@@ -87,7 +88,7 @@ def draw_a_max(axes: Axes, result: Result) -> None:
     points, curve = result["steady"], result["steady_curve"]
     if _has(axes, points["apd"], "no steady beats"):
         axes.plot(points["di"], points["apd"], **_DATA)
-        _add_curve(axes, curve["di"], curve["apd"], "fit")
+        _add_curve(axes, curve["di"], curve["apd"], _fitted("fit", result, "a_max"))
         axes.set(xlabel="steady DI (ms)", ylabel="steady APD (ms)")
 
 
@@ -133,7 +134,11 @@ def draw_residuals(axes: Axes, result: Result) -> None:
 
 def draw_tau_open(axes: Axes, result: Result) -> None:
     """The residual of step 1 with tau_fclose and alpha refitted at each tau_open."""
-    _against_tau_open(axes, result, "s12_rms", "RMS residual in $S_{12}$", "no S1-S2 slopes")
+    if _against_tau_open(axes, result, "s12_rms", "RMS residual in $S_{12}$", "no S1-S2 slopes"):
+        used = result["parameters"]["steps"][result["parameters"]["name"] == "tau_open"][0]
+        axes.axvline(used, color=VERMILION, lw=0.8, ls="--", label=f"used: {equation('tau_open', used, 3)}")
+        axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+        axes.legend(loc="upper right", frameon=True, edgecolor="none", framealpha=1, borderaxespad=0)
 
 
 def draw_profile(axes: Axes, result: Result) -> None:
@@ -171,10 +176,18 @@ def _against_tau_open(axes: Axes, result: Result, column: str, label: str, lack:
     return True
 
 
+def _fitted(label: str, result: Result, *names: str) -> str:
+    """The `label` of a curve, over the values that its step found."""
+    found = dict(
+        zip(result["parameters"]["name"].tolist(), result["parameters"]["steps"].tolist(), strict=True)
+    )
+    return "\n".join([f"{label} with", *(equation(name, found[name], 3) for name in names)])
+
+
 def _add_curve(axes: Axes, x: np.ndarray, y: np.ndarray, label: str) -> None:
     if np.isfinite(y).any():
         axes.plot(x, y, color=VERMILION, label=label)
-    axes.legend()
+    axes.legend(handlelength=1, borderaxespad=0)
 
 
 def _has(axes: Axes, values: np.ndarray, lack: str) -> bool:

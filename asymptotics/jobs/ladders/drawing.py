@@ -1,30 +1,31 @@
-"""Errors on the ladders, with their predicted leading terms."""
+"""Errors on the ladders, with their predicted leading terms and their slopes."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullLocator
 
-from asymptotics.drawing.axes import say_if_empty
-from asymptotics.jobs.ladders.orders import CORRECTED_ORDER, ODE_ACCURACY
+from asymptotics.drawing.axes import decades, say_if_empty
+from asymptotics.drawing.heat import BLANK
+from asymptotics.jobs.ladders.orders import ODE_ACCURACY
 from asymptotics.storage.results import Result
 from ionic.core.table import Table
-from ionic.display.style import GREY, PALETTE, TWO_COLUMNS, letter_panels, new_figure
+from ionic.display.style import PALETTE, TWO_COLUMNS, letter_panels, new_figure
 
 _MARKERS = "osD^vP"
 _ERRORS = {
-    "fast": "|ODE \N{MINUS SIGN} limit|",
+    "fast": "|ODE \N{MINUS SIGN} limit map|",
     "gate": "|gate error|",
     "drift": "|drift error|",
-    "joint": "|ODE \N{MINUS SIGN} paper|",
-    "corrected": "|ODE \N{MINUS SIGN} corrected|",
+    "joint": "|ODE \N{MINUS SIGN} paper map|",
+    "corrected": "|ODE \N{MINUS SIGN} corrected map|",
 }
-_PANELS = (
-    *(("fast", "parabola"), ("fast", "tent"), ("gate", "parabola"), ("drift", "parabola")),
-    *(("joint", "parabola"), ("joint", "tent"), ("corrected", "parabola"), ("corrected", "tent")),
-)
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# A bare delta scales the fast times alone, in every figure.
+FACTORS = {name: rf"$\delta_\mathrm{{{name}}}$" for name in ("gate", "drift", "joint")}
+_GROWING = ("gate", "joint")  # these lengthen the BCL with a_max, so that the DI stays
 _ROUNDING = 1e-10  # ms
 
 
@@ -33,54 +34,81 @@ def figures(result: Result) -> dict[str, Figure]:
 
 
 def ladders_figure(result: Result) -> Figure:
-    figure = new_figure(TWO_COLUMNS, 4.2)
+    figure = new_figure(TWO_COLUMNS, 4.6)
     panels = figure.subplots(2, 4).ravel()
-    for axes, (ladder, shape) in zip(panels, _PANELS, strict=True):
-        draw_ladder(axes, result["rungs"], ladder, shape)
-        axes.set_title(ladder if ladder in ("gate", "drift") else f"{ladder}, {shape}")
+    for axes, (title, drawing) in zip(panels, PANELS.items(), strict=True):
+        drawing(axes, result)
+        axes.set_title(title)
     letter_panels(panels)
-    key = [*panels[0].get_legend_handles_labels()[0], Line2D([], [], color=GREY, lw=0.7, label="predicted")]
-    key.append(Line2D([], [], color=GREY, lw=0.7, ls="--", label=f"order {CORRECTED_ORDER}"))
-    figure.legend(handles=key, loc="outside upper center", ncols=6 if len(key) <= 6 else 4)
     return figure
 
 
-def draw_ladder(axes: Axes, rungs: Table, ladder: str, shape: str) -> None:
-    """One ladder from the table `rungs` of `ladders`: marks for the errors, and lines for the prediction."""
-    rungs = rungs.select((rungs["ladder"] == ladder) & (rungs["shape"] == shape))
+def draw_ladder(axes: Axes, result: Result, ladder: str, shape: str) -> None:
+    """Marks for the errors and lines for the prediction. All ladders have one scale, so slopes compare."""
+    rungs, rates = (
+        table.select((table["ladder"] == ladder) & (table["shape"] == shape))
+        for table in (result["rungs"], result["rates"])
+    )
     bcls = np.unique(rungs["bcl"])
     shown = bcls[np.unique(np.linspace(0, len(bcls) - 1, len(PALETTE)).round().astype(int))]
     for bcl, color, marker in zip(shown, PALETTE, _MARKERS, strict=False):
         own = rungs.select(rungs["bcl"] == bcl)
-        axes.plot(own["delta"], _size(own["error"]), marker, color=color, mfc="none", label=f"BCL {bcl:g} ms")
+        axes.plot(own["delta"], _size(own["error"]), marker, color=color, mfc="none", label=f"{bcl:g}")
         axes.plot(own["delta"], _size(own["predicted"]), color=color, lw=0.7)
-    axes.set(xlabel="\N{GREEK SMALL LETTER DELTA}", ylabel=f"{_ERRORS[ladder]} (ms)")
+    axes.set(xlabel=FACTORS.get(ladder, r"$\delta$"), ylabel=f"{_ERRORS[ladder]} (ms)")
     if say_if_empty(axes, "does not apply"):
         return
-    axes.set(xscale="log", yscale="log")
-    if np.ptp(decades := np.log10(axes.get_ylim())) < 2:  # so that an error that levels off still has ticks
-        axes.set_ylim(10 ** np.floor(decades[0]), 10 ** np.ceil(decades[1]))
+    sizes = _size(np.r_[result["rungs"]["error"], result["rungs"]["predicted"]])
+    low, high = np.nanmin(sizes) / 3, 300 * np.nanmax(sizes)  # with room for the slopes
+    axes.set(xscale="log", yscale="log", ylim=(low, high))
+    decades(axes.xaxis, 4)
+    decades(axes.yaxis, 6)
+    axes.text(0.04, 0.99, slopes(rates), size=7, va="top", transform=axes.transAxes)
+    if ladder == "corrected" and low < ODE_ACCURACY:
+        axes.axhspan(low, ODE_ACCURACY, color=BLANK, lw=0, zorder=0)
+        _remark(axes, "solver's\nown error")
+    elif ladder in _GROWING:
+        _remark(axes, "the BCL grows,\nand the DI stays")
+    elif ladder == "fast":
+        axes.legend(
+            title="BCL (ms)",
+            title_fontsize=7,
+            loc="lower right",
+            ncols=2,
+            handletextpad=0,
+            columnspacing=0.2,
+            borderaxespad=0,
+        )
+
+
+def slopes(rates: Table) -> str:
+    """The measured orders of one ladder at all its BCLs, and the predicted one."""
+    ladder, order = rates["ladder"][0], rates["predicted_order"][0]
+    predicted = f"predicted {Fraction(order).limit_denominator(6)}"
     if ladder == "corrected":
-        _draw_target(axes, rungs)
-    for axis, most in ((axes.xaxis, 4), (axes.yaxis, 6)):
-        axis.set_major_locator(LogLocator(numticks=most))
-        axis.set_major_formatter(_power_of_ten)
-        axis.set_minor_locator(NullLocator())
+        predicted = f"required > {order:g}"
+    elif ladder in ("fast", "joint") and order == 1:
+        predicted += ", with a log"
+    measured = rates["order"][np.isfinite(rates["order"])]
+    if not measured.size:
+        return f"slope not measured\n{predicted}"
+    ends = dict.fromkeys(f"{own:.2f}" for own in (measured.min(), measured.max()))
+    return f"slope {' to '.join(ends)}\n{predicted}"
 
 
-def _draw_target(axes: Axes, rungs: Table) -> None:
-    delta = np.array([rungs["delta"].max(), rungs["delta"].min()])
-    highest = 2 * np.nanmax(_size(rungs["error"]))
-    axes.plot(delta, highest * (delta / delta[0]) ** CORRECTED_ORDER, color=GREY, lw=0.7, ls="--")
-    if (lowest := axes.get_ylim()[0]) < ODE_ACCURACY:
-        axes.axhspan(lowest, ODE_ACCURACY, color=GREY, alpha=0.15, lw=0)
-        axes.set_ylim(bottom=lowest)
-
-
-def _power_of_ten(value: float, _position: float) -> str:
-    """As plain text, which is drawn several times as fast as matplotlib's mathematics."""
-    return "10" + str(round(np.log10(value))).translate(_SUPERSCRIPTS)
+def _remark(axes: Axes, text: str) -> None:
+    axes.text(0.98, 0.02, text, size=6.5, color="#555555", ha="right", va="bottom", transform=axes.transAxes)
 
 
 def _size(errors: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(errors) & (np.abs(errors) > _ROUNDING), np.abs(errors), np.nan)
+
+
+# The gate and drift ladders compare two maps, from which the shape has dropped out.
+PANELS: dict[str, Callable[[Axes, Result], None]] = {
+    f"{ladder.capitalize()}{f', {shape}' * (ladder not in ('gate', 'drift'))}": partial(
+        draw_ladder, ladder=ladder, shape=shape
+    )
+    for ladder in _ERRORS
+    for shape in (("parabola",) if ladder in ("gate", "drift") else ("parabola", "tent"))
+}

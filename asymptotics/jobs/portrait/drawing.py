@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from asymptotics.drawing.axes import say_if_empty
+from asymptotics.drawing.axes import legend_above, say_if_empty
 from asymptotics.drawing.restitution import (
     S_12,
     S_DYN,
@@ -19,13 +19,14 @@ from asymptotics.drawing.restitution import (
     restyled,
 )
 from asymptotics.storage.results import Result
-from ionic.display.style import BLUE, GREY, ORANGE, TWO_COLUMNS, letter_panels, new_figure
+from ionic.core.table import Table
+from ionic.display.style import BLACK, BLUE, GREY, ORANGE, TWO_COLUMNS, letter_panels, new_figure
 
 _CROWDED = 20_000  # beats; past this, vectors would swell the file
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    figure = new_figure(TWO_COLUMNS, 4.2)
+    figure = new_figure(TWO_COLUMNS, 3.9)
     panels = figure.subplot_mosaic("ab;ac", width_ratios=[1.9, 1])
     panels["a"].legend(handles=draw_portrait(panels["a"], result), loc="lower right")
     panels["b"].legend(handles=draw_slopes(panels["b"], result), loc="best")
@@ -34,7 +35,7 @@ def figures(result: Result) -> dict[str, Figure]:
         axes.set_title(title)
     letter_panels(panels.values())
     exact = [key("true steady state, in (b) and (c)", ls=":", lw=0.8)] if "exact" in result.tables else []
-    figure.legend(handles=model_key(result["portrait"]) + exact, loc="outside upper center", ncols=5)
+    legend_above(figure, model_key(result["portrait"]) + exact)
     return {"portrait": figure}
 
 
@@ -44,22 +45,29 @@ def draw_portrait(axes: Axes, result: Result) -> list[Line2D]:
     for own, style in models:
         beats = result[own["model"][0]]
         # One model leaves colour free to tell the three parts apart.
-        slow, local = (ORANGE, BLUE) if len(models) == 1 else (style["color"],) * 2
-        transient = beats.select(beats["role"] == "transient")
+        line, slow, local = (BLACK, ORANGE, BLUE) if len(models) == 1 else (style["color"],) * 3
+        shown = shown_beats(beats)
+        transient = shown.select(shown["role"] == "transient")
         dots: Style = {"ms": 1.8, "mew": 0, "alpha": 0.6, "rasterized": transient.rows > _CROWDED}
         axes.plot(transient["di"], transient["apd"], "o", color=slow, **dots)
         for row in np.flatnonzero(np.isfinite(own["s12"])):
             probes = beats.select((beats["segment"] == row) & (beats["role"] == "perturbed"))
             di, apd = np.r_[own["di"][row], probes["di"]], np.r_[own["apd"][row], probes["apd"]]
-            axes.plot(np.sort(di), apd[np.argsort(di)], color=local, lw=0.8, marker="|", ms=3)
-        axes.plot(by_bcl(own)["di"], by_bcl(own)["apd"], **style)
+            axes.plot(np.sort(di), apd[np.argsort(di)], color=local, lw=1.3, solid_capstyle="round")
+        axes.plot(by_bcl(own)["di"], by_bcl(own)["apd"], **restyled(style, lw=0.6, color=line))
     label_restitution(axes)
-    line, slow, local = (style["color"], slow, local) if len(models) == 1 else (GREY,) * 3
+    line, slow, local = (line, slow, local) if len(models) == 1 else (GREY,) * 3
     return [
-        key("dynamic curve", color=line, marker=style["marker"] if len(models) == 1 else "o"),
-        key("S1\N{EN DASH}S2 segments", color=local, lw=0.8, marker="|", ms=3),
+        key("dynamic curve", color=line, lw=0.6, marker=style["marker"] if len(models) == 1 else "o"),
+        key("S1\N{EN DASH}S2 segments", color=local, lw=1.3),
         key("transients", color=slow, markerfacecolor=slow, marker="o", ms=1.8, mew=0, ls="none"),
     ]
+
+
+def shown_beats(beats: Table) -> Table:
+    """Without the transient at the first BCL, which comes from rest and would dwarf the others."""
+    start_up = (beats["role"] == "transient") & (beats["segment"] == 0) & (beats["segment"].max() > 0)
+    return beats.select(~start_up & (beats["role"] != "other"))
 
 
 def draw_slopes(axes: Axes, result: Result) -> list[Line2D]:

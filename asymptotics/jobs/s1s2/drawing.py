@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from asymptotics.drawing.axes import say_if_empty
+from asymptotics.drawing.axes import legend_above, say_if_empty
 from asymptotics.drawing.restitution import (
     S_12,
     by_bcl,
@@ -17,12 +17,14 @@ from asymptotics.drawing.restitution import (
 )
 from asymptotics.storage.results import Result
 from ionic.core.table import Table
-from ionic.display.style import TWO_COLUMNS, letter_panels, new_figure
+from ionic.display.style import ONE_COLUMN, TWO_COLUMNS, letter_panels, new_figure
 
 _MOST_LABELS = 8
 
 
 def figures(result: Result) -> dict[str, Figure]:
+    if len(np.unique(result["slopes"]["bcl"])) == 1:
+        return {"s1s2": _at_one_s1(result)}
     figure = new_figure(TWO_COLUMNS, 3.6)
     panels = figure.subplot_mosaic("ab;ac", width_ratios=[2, 1])
     draw_curves(panels["a"], result["curves"], result["slopes"], result["dynamic"])
@@ -38,8 +40,23 @@ def figures(result: Result) -> dict[str, Figure]:
         axes.set_title(title)
         say_if_empty(axes, "no value")
     letter_panels(panels.values())
-    figure.legend(handles=model_key(result["slopes"]), loc="outside upper center", ncols=5)
+    legend_above(figure, model_key(result["slopes"]))
     return {"s1s2": figure}
+
+
+def _at_one_s1(result: Result) -> Figure:
+    """One slope and one shortest DI for each model are better read than drawn."""
+    figure = new_figure(ONE_COLUMN, 2.7)
+    axes = figure.subplots()
+    draw_curves(axes, result["curves"], result["slopes"], result["dynamic"])
+    axes.legend(handles=curves_key(), loc="lower right")
+    models = []
+    for own, style in by_model(result["slopes"]):
+        found = f": {S_12} = {own['s12'][0]:.3g}, shortest DI {own['di_min'][0]:.3g} ms"
+        known = np.isfinite(own["s12"][0] + own["di_min"][0])
+        models.append(Line2D([], [], **restyled(style, label=style["label"] + (found if known else ""))))
+    legend_above(figure, models)
+    return figure
 
 
 def draw_curves(axes: Axes, curves: Table, slopes: Table, dynamic: Table) -> None:
@@ -56,7 +73,7 @@ def draw_curves(axes: Axes, curves: Table, slopes: Table, dynamic: Table) -> Non
             if position == 0 and len(s1) <= _MOST_LABELS:
                 end = curve["di"][-1], curve["apd"][-1]
                 axes.annotate(
-                    f"S1 = {bcl:g}", end, (0, 3), textcoords="offset points", ha="right", fontsize=6.5
+                    f"S1 = {bcl:g} ms", end, (0, 3), textcoords="offset points", ha="right", fontsize=6.5
                 )
     label_restitution(axes)
 

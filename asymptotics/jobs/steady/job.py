@@ -145,6 +145,7 @@ def _orbit_columns(model: Model, members: Population, bcls: Floats, reached: dic
     # Every rhythm that is known to last at each BCL, and NaN for the rest.
     seen = np.array([np.where(orbits.stable, Rhythm.ONE_TO_ONE, Rhythm.UNKNOWN), *rhythms], float)
     seen[seen <= Rhythm.TOO_FEW_BEATS] = np.nan
+    real = np.where(orbits.multipliers.imag == 0, orbits.multipliers.real, np.nan)
     return {
         "model": np.full(len(bcls), members.model.name),
         "bcl": bcls,
@@ -157,6 +158,7 @@ def _orbit_columns(model: Model, members: Population, bcls: Floats, reached: dic
         **{f"rhythm_{way}": _rhythm_names(settled) for way, settled in reached.items() if way != "rest"},
         "bistable": np.fmin.reduce(seen) < np.fmax.reduce(seen),
         "error_estimate": orbit_errors(model, bcls, orbits.state),
+        "lowest_multiplier": np.fmin.reduce(real, axis=1),
     }
 
 

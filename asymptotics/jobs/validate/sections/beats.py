@@ -29,7 +29,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def _figure(result: Result) -> Figure | None:
-    return beats_figure(result) if "beats" in result.tables else None
+    return beats_figure(result, beside=True) if "beats" in result.tables else None
 
 
 FIGURES = {"beats": _figure}

@@ -5,28 +5,31 @@ import itertools
 import numpy as np
 from matplotlib.figure import Figure
 
-from asymptotics.drawing.axes import log_axis
+from asymptotics.drawing.axes import legend_above, log_axis
+from asymptotics.drawing.heat import shade_below
+from asymptotics.drawing.restitution import key
 from asymptotics.storage.results import Result
-from ionic.display.style import BLACK, GREY, PALETTE, TWO_COLUMNS, letter_panels, new_figure
+from ionic.display.style import BLACK, GREY, ONE_COLUMN, PALETTE, new_figure, plain
 
 
 def accuracy_figure(result: Result) -> Figure:
     accuracy = result["accuracy"]
-    figure = new_figure(TWO_COLUMNS, 3.0)
-    before, after = panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    figure = new_figure(ONE_COLUMN, 3.1)
+    axes = figure.subplots()
     looks = zip(itertools.cycle((*PALETTE, BLACK)), itertools.cycle("osD^vP*"))
     for name, (color, marker) in zip(dict.fromkeys(accuracy["cell"].tolist()), looks, strict=False):
         own = accuracy.select(accuracy["cell"] == name)
-        style = {"color": color, "marker": marker, "mfc": "none", "lw": 0.7}
-        before.plot(own["bcl"], np.abs(own["limit_error"]), **style)
-        after.plot(own["bcl"], np.abs(own["error"]), label=name, **style)
-    after.axhline(accuracy["bound"][0], color=GREY, ls="--", label="bound")
-    for axes, title in zip(panels, ("Limit map", "Corrected map"), strict=True):
-        axes.set_xlabel("BCL (ms)")
-        axes.set_title(title)
-    before.set_ylabel("|ODE \N{MINUS SIGN} map| (ms)")
-    log_axis(before, "x")
-    log_axis(before, "y")
-    letter_panels(panels)
-    figure.legend(loc="outside upper center", ncols=4)
+        style = {"color": color, "marker": marker, "lw": 0.7, "ms": 3, "mew": 0.6}
+        axes.plot(own["bcl"], np.abs(own["limit_error"]), mfc="none", ls="--", **style)
+        axes.plot(own["bcl"], np.abs(own["error"]), label=plain(name), **style)
+    axes.set(xlabel="BCL (ms)", ylabel="error in the steady APD (ms)")
+    log_axis(axes, "x")
+    log_axis(axes, "y")
+    cells = axes.get_legend_handles_labels()[0]
+    maps = [
+        key("limit map", marker="o", ls="--", lw=0.7),
+        key("corrected map", marker="o", markerfacecolor=GREY, lw=0.7),
+    ]
+    trusted = shade_below(axes, accuracy["bound"][0], f"within {accuracy['bound'][0]:g} ms")
+    legend_above(figure, [*cells, *maps, *trusted])
     return figure

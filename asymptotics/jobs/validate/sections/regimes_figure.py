@@ -1,35 +1,43 @@
-"""The beats that the four models settle into, in each regime of a validation."""
+"""How far each map is from the ODE in each regime of a validation, or which other rhythm it has."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from asymptotics.drawing.axes import legend_above, log_axis
 from asymptotics.storage.results import Result
-from ionic.core.table import Table
-from ionic.display.style import TWO_COLUMNS, letter_panels, model_style, new_figure
+from ionic.display.style import GREY, ONE_COLUMN, model_style, new_figure
 
-_STIMULI = np.arange(1, 7)
+_MAPS = ("paper", "limit", "corrected")
+_APART = 0.19  # of a row, between the maps
 
 
 def regimes_figure(result: Result) -> Figure:
-    regimes, cycles = result["regimes"], result["regime_cycles"]
+    regimes = result["regimes"]
     names = list(dict.fromkeys(regimes["regime"].tolist()))
-    figure = new_figure(TWO_COLUMNS, 4.6)
-    panels = figure.subplots(2, 3).ravel()
-    for axes, name in zip(panels, names, strict=True):
-        _draw_regime(axes, *(table.select(table["regime"] == name) for table in (regimes, cycles)))
-    letter_panels(panels)
+    figure = new_figure(ONE_COLUMN, 0.5 + 0.6 * len(names))
+    axes = figure.subplots()
+    least = np.nanmin(regimes["error"][regimes["error"] > 0], initial=1) / 3
+    across = axes.get_yaxis_transform()
+    for row, name in enumerate(names):
+        own = regimes.select(regimes["regime"] == name)
+        rhythms, errors = (
+            dict(zip(own["model"].tolist(), own[column].tolist(), strict=True))
+            for column in ("rhythm", "error")
+        )
+        heading = f"{name[0].upper()}{name[1:]}: the ODE is {rhythms['ode']} at BCL {own['bcl'][0]:g} ms"
+        axes.text(0.01, row, heading, size=7, va="center", transform=across)
+        for place, model in enumerate(_MAPS):
+            style, y = model_style(model, linestyle="none"), row + 0.25 + _APART * place
+            if np.isnan(errors[model]):
+                text = f"{style['label']} is {rhythms[model]} instead"
+                axes.text(0.01, y, text, size=6.5, color=style["color"], va="center", transform=across)
+            else:
+                axes.plot([least, errors[model]], [y, y], color=style["color"], lw=0.8)
+                axes.plot(errors[model], y, **style | {"markerfacecolor": "white"})
+    axes.set(xlabel="largest error in the settled APDs (ms)", ylim=(len(names) - 0.15, -0.2), yticks=[])
+    log_axis(axes, "x")
+    axes.set_xlim(left=least)
+    axes.spines["left"].set_color(GREY)
+    legend_above(figure, [Line2D([], [], **model_style(model, linestyle="none")) for model in _MAPS])
     return figure
-
-
-def _draw_regime(axes: Axes, regime: Table, cycles: Table) -> None:
-    for name, rhythm in zip(regime["model"].tolist(), regime["rhythm"].tolist(), strict=True):
-        apd = np.resize(cycles["apd"][cycles["model"] == name], len(_STIMULI))
-        style = model_style(name, lw=0.6, ms=5 if name == "ode" else 3.5)
-        style["label"] = f"{style['label'].removesuffix(' map')} {rhythm}"
-        axes.plot(_STIMULI, apd, **style)
-    low, high = axes.get_ylim()
-    axes.set(xlabel="stimulus", ylabel="APD (ms)", xticks=_STIMULI, xlim=(0.6, len(_STIMULI) + 0.4))
-    axes.set_ylim(low, high + 0.35 * (high - low))
-    axes.set_title(f"{regime['regime'][0]}\n      BCL {regime['bcl'][0]:g} ms")
-    axes.legend(loc="upper center", ncols=2, fontsize=6, columnspacing=0.8, handlelength=1.6, borderaxespad=0)

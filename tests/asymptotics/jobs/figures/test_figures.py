@@ -1,4 +1,5 @@
 import functools
+import io
 import math
 import re
 from pathlib import Path
@@ -7,10 +8,14 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from matplotlib.mathtext import MathTextParser
 
 from asymptotics import LimitMap, default_cell, draw_figure, figure_data, load
+from asymptotics.drawing import render
+from asymptotics.drawing.strips import strips_of
+from asymptotics.jobs.figures.captions import caption
 from asymptotics.jobs.figures.job import NAMES
-from ionic import MITCHELL_SCHAEFFER, ODE, InputError, SimulationError
+from ionic import MITCHELL_SCHAEFFER, ODE, InputError, Schedule, SimulationError
 from mapping import TABLE_1
 from tests import ROOT
 
@@ -91,6 +96,10 @@ def test_passages_collapse_at_the_predicted_order(shape, order):
 @pytest.mark.parametrize(("name", "x", "function"), [("g", "di", TABLE_1.G), ("phi", "c", TABLE_1.Phi)])
 def test_the_ode_approaches_g_and_phi(name, x, function):
     table = data("restitution_functions")[name]
+    if name == "g":
+        beyond = table["di"] < TABLE_1.tau_open * math.log(TABLE_1.alpha)
+        assert np.isfinite(table["g"][beyond]).sum() >= 9
+        table = table.select(~beyond)
     rungs = [at(table, delta) for delta in (1, 0.1, 0.01, 0)]
     gaps = [np.abs(own[name] - function(own[x])).max() for own in rungs]
     assert gaps[0] > 3 * gaps[1] > 9 * gaps[2] > gaps[3] == pytest.approx(0, abs=1e-9)
@@ -161,7 +170,7 @@ def test_a_figure_that_makes_no_sense_is_skipped(cli, tmp_path):
     odd = ("--set", "tau_in=0.8", "--set", "v_stim=0.6", "--dpi", 50)
     run = cli("figures", "cobweb", "beat", *odd)
     assert run.code == 0 and "Skipped cobweb: the cell has no paper map" in run.err
-    assert sorted(path.name for path in (tmp_path / "figures").iterdir()) == ["beat.h5", "beat.png"]
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"beat"}
     assert cli("figures", "cobweb", *odd).code == 1
     with pytest.raises(SimulationError, match="no fold"):
         figure_data("fold", CELL.replace(beta=math.inf, kappa=1))
@@ -180,4 +189,54 @@ def test_bad_input_is_refused_before_anything_is_written(cli, tmp_path):
 
 def test_the_derivation_shows_each_of_its_figures():
     shown = re.findall(r"\]\(figures/(\w+)\.png\)", (DOCS / "derivation.md").read_text())
-    assert sorted(shown) == sorted(DERIVATION) == sorted(path.stem for path in (DOCS / "figures").iterdir())
+    assert sorted(shown) == sorted(DERIVATION)
+
+
+def test_the_gallery_shows_every_picture():
+    shown = set(re.findall(r"\]\(figures/(\w+)\.png\)", (DOCS / "figures.md").read_text()))
+    assert set(NAMES) <= shown <= {path.stem for path in (DOCS / "figures").iterdir()}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_caption_is_sentences_with_sound_mathematics(name):
+    text = caption(data(name))
+    words, formulas = text.split("$")[::2], text.split("$")[1::2]
+    assert text[0].isupper() and text.endswith(".") and len(words) == len(formulas) + 1
+    assert not re.search(r"[_\\{}&#^]|\bnan\b", "".join(words)) and text.isascii()
+    for formula in formulas:
+        MathTextParser("path").parse(f"${formula}$")
+    assert ("simulated" in text) == name.startswith("paper")
+
+
+def test_captions_and_snippets_stand_beside_their_figure(cli):
+    assert cli("figures", "beat", "--bcl", 800, "--columns", 1, "--format", "pdf").code == 0
+    state = ODE(CELL).orbit(800).state
+    ode, limit = (model(CELL).pace(Schedule([800]), (0, *state[1:])) for model in (ODE, LimitMap))
+    words = " ".join(Path("figures/beat.md").read_text().split())
+    assert "](beat.pdf)" in words and "of 800 ms" in words
+    assert f"ends {ode.onset[0] + ode.apd[0] - limit.apd[0]:.3g} ms later" in words
+    snippet = Path("figures/beat.tex").read_text()
+    assert r"\begin{figure}" in snippet and r"\includegraphics[width=3.4in]{beat.pdf}" in snippet
+    assert snippet.count("{") == snippet.count("}") and caption(load("figures/beat.h5")) in " ".join(
+        snippet.split()
+    )
+    Path("figures/fold.tex").write_text("mine")
+    assert cli("figures", "fold").refused("fold.tex", "--overwrite")
+
+
+def test_ladders_print_their_slopes_on_one_scale():
+    panels = draw_figure(data("ladders")).axes
+    assert len({axes.get_ylim() for axes in panels}) == 1
+    assert panels[0].texts[0].get_text() == "slope 0.67\npredicted 2/3"
+    assert panels[2].texts[0].get_text() == "slope 1.00\npredicted 1"
+
+
+def test_a_wide_figure_is_cut_only_where_nothing_is_drawn():
+    figure = draw_figure(data("budget"))
+    picture = imread(io.BytesIO(render(figure, "png", 200)))
+    spans = strips_of(figure).spans
+    assert len(spans) == 3 and sum(width for _, width in spans) == pytest.approx(7)
+    assert all((picture[:, round(200 * left)] == 1).all() for left, _ in spans)
+    under_one_legend = draw_figure(data("fold"))
+    render(under_one_legend, "png", 50)
+    assert len(strips_of(under_one_legend).spans) == 1

@@ -121,6 +121,17 @@ def test_bad_arguments_are_refused(models, bcl):
         steady(models, bcl)
 
 
+def test_the_lowest_multiplier_of_a_large_model_is_stored_and_drawn():
+    model = make_model("beeler-reuter")
+    result = steady(model, [300, 1000])
+    multipliers = np.array(model.orbit(300).multipliers)
+    lowest = result["orbits"]["lowest_multiplier"]
+    assert lowest[0] == pytest.approx(multipliers.real[multipliers.imag == 0].min(), abs=1e-3)
+    diagram, stability = draw(result)["bifurcations"].axes
+    assert stability.lines[0].get_ydata().tolist() == lowest.tolist()
+    assert {text.get_text() for text in diagram.texts} == set(result["orbits"]["rhythm"])
+
+
 def test_the_figure_of_a_silent_cell_says_why_it_is_empty(cli):
     cli("steady", "--set", "v_stim=0", "--out", "s.h5")
     panels = draw(load("s.h5"))["bifurcations"].axes

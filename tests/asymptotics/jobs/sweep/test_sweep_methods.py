@@ -105,7 +105,7 @@ def test_tables_and_figures_say_which_rhythms_they_compare():
     assert (table["reference_rhythm"].tolist(), table["points"].tolist()) == (["1:1", "2:1"], [4, 2])
     assert table["within_5_percent"].sum() == result["summary"]["within_5_percent"][1]
     figure = draw(result)["errors"]
-    assert figure.get_supxlabel() == "Rhythm of ode from rest: 1:1 at 4, 2:1 at 2 of 6 points."
+    assert figure.get_supxlabel() == "Rhythm of the ODE from rest: 1:1 at 4, 2:1 at 2 of 6 points."
     assert "reference is not 1:1" in [text.get_text() for text in figure.legends[0].get_texts()]
 
 

@@ -7,20 +7,40 @@ import pytest
 from asymptotics import SweepSpec, load, sweep
 from asymptotics.drawing import draw, heat, render
 from asymptotics.jobs.sweep.layout import empty_file
+from asymptotics.jobs.sweep.tables import rhythms_differ
 from ionic.display.style import new_figure
 
 RANGE = {"from": 500, "to": 2000}
 ALL = ["errors", "rhythms", "bifurcations"]
 
 
-def test_contours_lie_where_the_error_is_1_and_5_per_cent():
-    plane = {"bcl": np.array([900.0, 500, 700]), "delta": np.geomspace(1, 1e-3, 31)}
+def test_the_outline_runs_between_the_cells_within_the_bound_and_those_beyond():
+    plane = {"bcl": np.array([900.0, 500, 700]), "delta": np.geomspace(1, 1e-3, 4)}
     axes = new_figure().subplots()
-    heat.error_map(axes, plane, np.tile(100 * plane["delta"], (3, 1)))
+    mesh, _ = heat.error_map(axes, plane, np.tile(30 * plane["delta"], (3, 1)), 1, "%")
     assert (axes.get_xscale(), axes.get_yscale(), axes.get_xlabel()) == ("linear", "log", "BCL (ms)")
-    assert axes.get_xlim() == (400, 1000)
-    for lines, delta in zip(axes.collections[1:], (0.01, 0.05), strict=True):
-        assert lines.get_paths()[0].vertices[:, 1] == pytest.approx(delta, rel=0.01)
+    assert axes.get_xlim() == (400, 1000) and axes.get_ylabel() == r"$\delta$"
+    assert axes.collections[1].get_paths()[0].vertices[:, 1] == pytest.approx(10**-1.5)
+    red, _, blue, _ = mesh.to_rgba(np.array([0.99, 1.01, 5.01])).T
+    assert (blue > red).tolist() == [True, False, False] and blue[1] - blue[2] > 0.3
+
+
+def test_a_sample_is_summed_up_and_no_error_is_drawn_below_the_solvers():
+    sobol = {"count": 64, "delta": {"from": 1e-4, "to": 1, "scale": "log"}}
+    result = sweep(SweepSpec(sobol=sobol, axes={"bcl": [1500]}, beats=12, models=["ode", "corrected"]))
+    figure = draw(result)["errors"]
+    median = figure.axes[0].lines[0].get_ydata()
+    assert len(median) == 4 and median[-1] > 10 * median[0]
+    assert median[0] == pytest.approx(100 * 1e-3 / np.median(result.array("ode", "mean_apd")))
+    assert "below the solver's tolerance" in [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_bifurcations_are_never_silently_blank():
+    def panel(**spec):
+        return draw(sweep(SweepSpec(models=["paper"], beats=3, **spec)))["bifurcations"].axes[0]
+
+    assert np.isfinite(panel(axes={"bcl": [900, 1000]}).lines[0].get_ydata()).any()
+    assert [text.get_text() for text in panel(axes={"beta": [-1, -2]}).texts] == ["no whole beat"]
 
 
 def test_only_the_marked_cell_is_hatched():
@@ -41,7 +61,8 @@ def test_the_figures_hold_the_stored_numbers():
     result = sweep(SweepSpec(axes=axes, models=["ode", "paper"])).at(shape="tent")
     figures = draw(result)
     errors = 100 * np.abs(result.array("paper", "error")) / result.array("ode", "mean_apd")
-    np.testing.assert_allclose(figures["errors"].axes[0].collections[0].get_array(), errors.T)
+    errors[rhythms_differ(result.array("ode", "rhythm"), result.array("paper", "rhythm"))] = np.nan
+    np.testing.assert_allclose(figures["errors"].axes[0].collections[0].get_array().filled(np.nan), errors.T)
     assert figures["errors"].get_supxlabel().splitlines()[0] == "At shape = tent"
     assert result["summary"]["other_rhythm"][1] > 0
     assert [len(panel.collections) for panel in figures["rhythms"].axes] == [1, 2]
