@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from ionic.display.style import journal_style
+
 _GAP = 0.02  # inches left of a strip's first label
 
 
@@ -16,6 +18,7 @@ class Strips(NamedTuple):
     spans: list[tuple[float, float]]  # the left edge and the width of each strip
 
 
+@journal_style()  # in which it was rendered; the number of ticks depends on that
 def strips_of(figure: Figure) -> Strips:
     """Cut a figure that has been rendered, left of each labelled y axis that nothing else reaches across."""
     width, height = figure.get_size_inches().tolist()

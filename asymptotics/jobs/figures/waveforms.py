@@ -101,7 +101,10 @@ def _passage(cell: Cell, bcl: float, reach: float) -> dict[str, Floats | float]:
 
     leaves = _leaving_time(cell, trace)
     mu, time_unit, x_unit = _scales(cell, record, float(np.interp(leaves, trace.time, trace.to_table()["c"])))
-    kept = along(trace.time / span, trace.v)
+    inner = np.searchsorted(
+        trace.time[:-1], leaves + time_unit * _BEFORE_THE_FOLD * np.linspace(-1, 1, _POINTS)
+    )
+    kept = np.union1d(along(trace.time / span, trace.v), inner)
     time, v = trace.time[kept] - leaves, trace.v[kept]
     return {"time": time, "v": v, "inner_time": time / time_unit, "inner_x": (2 * v - 1) / x_unit, "mu": mu}
 

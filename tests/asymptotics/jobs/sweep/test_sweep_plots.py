@@ -27,11 +27,14 @@ def test_the_outline_runs_between_the_cells_within_the_bound_and_those_beyond():
 
 def test_a_sample_is_summed_up_and_no_error_is_drawn_below_the_solvers():
     sobol = {"count": 64, "delta": {"from": 1e-4, "to": 1, "scale": "log"}}
-    result = sweep(SweepSpec(sobol=sobol, axes={"bcl": [1500]}, beats=12, models=["ode", "corrected"]))
+    result = sweep(
+        SweepSpec(sobol=sobol, axes={"bcl": [1500]}, beats=12, models=["ode", "corrected", "limit"])
+    )
     figure = draw(result)["errors"]
-    median = figure.axes[0].lines[0].get_ydata()
-    assert len(median) == 4 and median[-1] > 10 * median[0]
-    assert median[0] == pytest.approx(100 * 1e-3 / np.median(result.array("ode", "mean_apd")))
+    medians = {line.get_label(): line.get_ydata() for line in figure.axes[0].lines}
+    corrected, limit = medians["corrected map"], medians["limit map"]
+    assert np.diff(np.log10(limit)) == pytest.approx([2 / 3] * 3, abs=0.05)  # a bin is a decade of delta
+    assert corrected[0] == pytest.approx(100 * 1e-3 / np.median(result.array("ode", "mean_apd")))
     assert "below the solver's tolerance" in [text.get_text() for text in figure.legends[0].get_texts()]
 
 
