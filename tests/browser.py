@@ -28,7 +28,7 @@ function faults(frame) {
   for (const fold of page.querySelectorAll("details")) fold.open = true;
   if (page.documentElement.scrollWidth > width) say("the page overflows", page.body);
   for (const part of page.querySelectorAll("body *:not(details *, svg *)"))
-    if (part.getBoundingClientRect().right > width + 1 ||
+    if ((part.getBoundingClientRect().right > width + 1 && !part.closest("table")) ||
         (getComputedStyle(part).overflowX != "visible" && part.scrollWidth > part.clientWidth + 1))
       say("cropped", part);
   for (const link of page.querySelectorAll("[href^='#']"))

@@ -28,7 +28,8 @@ def log_axis(axes: Axes, which: str) -> None:
         axis.set_major_locator(MaxNLocator(4))
     elif high < 100 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 25 * low else (1, 3)))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    tiny = low < 2e-4 and high >= 100 * low
+    axis.set_major_formatter(power_of_ten if tiny else StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())  # ticks are the dearest part of a figure to draw
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from asymptotics.drawing import draw, render
+from asymptotics.drawing.strips import Strips, strips_of
 from asymptotics.storage.results import Result
 from ionic.base.errors import InputError
 from ionic.base.files import move_into_place, require_writable, write_file
@@ -38,9 +39,11 @@ class ReportFolder(NamedTuple):
     def save(self, result: Result, folder: Path, overwrite: bool) -> None:
         """Write all the files, or none."""
         self.require_free(folder, overwrite)
-        images = {name: render(figure, "png") for name, figure in draw(result).items()}
+        figures = draw(result)
+        images = {name: render(figure, "png") for name, figure in figures.items()}
+        strips = {name: strips_of(figure) for name, figure in figures.items()}
         files = {f"{name}.png": image for name, image in images.items()}
-        files[REPORT_NAME] = self._page(result, images).encode()
+        files[REPORT_NAME] = self._page(result, images, strips).encode()
         try:
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".", suffix=".part", dir=folder) as drafts:
@@ -55,7 +58,7 @@ class ReportFolder(NamedTuple):
             if name not in (self.result_name, *files):
                 (folder / name).unlink(missing_ok=True)
 
-    def _page(self, result: Result, images: Mapping[str, bytes]) -> str:
+    def _page(self, result: Result, images: Mapping[str, bytes], strips: Mapping[str, Strips]) -> str:
         environment = jinja2.Environment(
             loader=jinja2.FileSystemLoader([self.templates, Path(__file__).parent]),
             autoescape=True,
@@ -65,7 +68,7 @@ class ReportFolder(NamedTuple):
         )
         environment.filters["value"] = format_value
         encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
-        environment.globals.update(result=result, images=encoded)
+        environment.globals.update(result=result, images=encoded, strips=strips)
         return environment.get_template(REPORT_NAME).render(self.values(result))
 
 

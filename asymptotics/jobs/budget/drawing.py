@@ -76,7 +76,10 @@ def _draw_errors(axes: Axes, result: Result) -> None:
         axes.plot(*_curve(budget, distance), **model_style(name, marker=_marker(budget)))
     if _frame(axes, "error in APD (ms)"):
         log_axis(axes, "y")
-        axes.legend(loc="center right", borderaxespad=0.2)
+        axes.set_ylim(
+            bottom=max(axes.get_ylim()[0], 1e-6 * axes.get_ylim()[1])
+        )  # not all of a change of sign
+        axes.legend(loc="best", borderaxespad=0.2)
 
 
 PANELS = {

@@ -3,6 +3,7 @@
 Captions are plain sentences with mathematics between dollar signs, which Markdown and LaTeX both read.
 """
 
+import contextlib
 import textwrap
 from collections.abc import Callable
 
@@ -10,6 +11,9 @@ import numpy as np
 
 from asymptotics.jobs.figures.sequence_panels import EVERY, TURNS
 from asymptotics.storage.results import Result
+from asymptotics.theory.conversion import cell_to_map
+from ionic.base.errors import InputError
+from ionic.cell.parameters import Cell
 from ionic.display.style import ONE_COLUMN
 from ionic.display.symbols import equation
 
@@ -35,7 +39,7 @@ def caption(result: Result) -> str:
 
 def markdown(result: Result, picture: str) -> str:
     name = result.settings["figure"].replace("_", " ")
-    return f"![The figure {name}]({picture})\n\n{_filled(caption(result))}\n"
+    return f"![{name.capitalize()}]({picture})\n\n{_filled(caption(result))}\n"
 
 
 def latex(result: Result, picture: str, inches: float) -> str:
@@ -68,12 +72,12 @@ def _beat(result: Result) -> str:
     limit = result["limit"]
     delay = result["phases"]["start"][-1] - limit["time"][limit["v"] > 0][-1]
     return rf"""
-        One steady beat of the ODE {_at(result)}, and the limit map's beat from the same state. The ODE's ends
-        {abs(delay):.3g} ms {"later" if delay > 0 else "earlier"}. (a) The upstroke (1, enlarged in the inset)
-        lifts $v$ to the plateau. (b) The gate closes fast (2) until $v = v_\mathrm{{sldn}}$, and then slowly
-        (3) until $h = h_\mathrm{{min}}$. There the limit map drops at once, while the ODE takes time to pass
-        the fold (4). The gate reopens at rest (5). (c) The concentration gains its charge in the upstroke,
-        and is pumped down again.
+        One steady beat of the ODE {_at(result)}, and the limit map's beat from the same state. The ODE's beat
+        ends {abs(delay):.3g} ms {"later" if delay > 0 else "earlier"}. (a) The upstroke (1, enlarged in the
+        inset) lifts $v$ to the plateau. (b) The gate closes fast (2) until $v = v_\mathrm{{sldn}}$, and then
+        slowly (3) until $h = h_\mathrm{{min}}$. There the limit map drops at once, while the ODE takes time
+        to pass the fold (4). The gate reopens at rest (5). (c) The concentration gains its charge in the
+        upstroke, and is pumped down again.
     """
 
 
@@ -163,6 +167,11 @@ def _step(result: Result, *names: str) -> str:
     if result.settings["method"] == "joint":
         joint = _found(result, *names, by="value")
         text += f" The joint fit to all beats, which is more reliable, gives {joint}."
+    if simulated := result.settings.get("simulated"):
+        with contextlib.suppress(InputError):  # not every cell has a paper map
+            own = cell_to_map(Cell(**simulated["cell"]))
+            values = " and ".join(equation(name, getattr(own, name), 3) for name in names)
+            text += f" The cell's own map, which the ODE follows only roughly, has {values}."
     return text
 
 

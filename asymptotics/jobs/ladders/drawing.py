@@ -58,12 +58,11 @@ def draw_ladder(axes: Axes, result: Result, ladder: str, shape: str) -> None:
     axes.set(xlabel=FACTORS.get(ladder, r"$\delta$"), ylabel=f"{_ERRORS[ladder]} (ms)")
     if say_if_empty(axes, "does not apply"):
         return
-    sizes = _size(np.r_[result["rungs"]["error"], result["rungs"]["predicted"]])
-    low, high = np.nanmin(sizes) / 3, 300 * np.nanmax(sizes)  # with room for the slopes
+    low, high = _scale(result["rungs"])
     axes.set(xscale="log", yscale="log", ylim=(low, high))
     decades(axes.xaxis, 4)
     decades(axes.yaxis, 6)
-    axes.text(0.04, 0.99, slopes(rates), size=7, va="top", transform=axes.transAxes)
+    axes.text(0.04, 0.99, _slopes(rates), size=7, va="top", transform=axes.transAxes)
     if ladder == "corrected" and low < ODE_ACCURACY:
         axes.axhspan(low, ODE_ACCURACY, color=BLANK, lw=0, zorder=0)
         _remark(axes, "solver's\nown error")
@@ -81,7 +80,16 @@ def draw_ladder(axes: Axes, result: Result, ladder: str, shape: str) -> None:
         )
 
 
-def slopes(rates: Table) -> str:
+def _scale(rungs: Table) -> tuple[float, float]:
+    """With room for the slopes above, and for no more than two decades of the solver's own error below."""
+    errors = np.maximum(
+        _size(rungs["error"]), np.where(rungs["ladder"] == "corrected", ODE_ACCURACY / 100, 0)
+    )
+    sizes = np.r_[errors, _size(rungs["predicted"])]
+    return np.nanmin(sizes) / 3, 300 * np.nanmax(sizes)
+
+
+def _slopes(rates: Table) -> str:
     """The measured orders of one ladder at all its BCLs, and the predicted one."""
     ladder, order = rates["ladder"][0], rates["predicted_order"][0]
     predicted = f"predicted {Fraction(order).limit_denominator(6)}"

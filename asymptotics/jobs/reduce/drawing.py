@@ -17,8 +17,9 @@ _SHOWN_STIMULI = 1000
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    figure = new_figure(TWO_COLUMNS, 5.2)
-    panels = figure.subplot_mosaic("ab;cc;dd", height_ratios=[1.7, 1, 0.9])
+    figure = new_figure(TWO_COLUMNS, 4.8)
+    panels = figure.subplot_mosaic("ac;bd")  # in two halves, which a narrow page stacks
+    panels = dict(sorted(panels.items()))
     _draw_errors(panels["a"], result)
     _draw_modes(panels["b"], result)
     _draw_unseen(panels["c"], panels["d"], result)
@@ -88,7 +89,9 @@ def _draw_unseen(above: Axes, below: Axes, result: Result) -> None:
     below.set(xlabel="time (s)", ylabel="error (ms)")
     below.sharex(above)
     for axes in (above, below):
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, markerscale=1.8, borderaxespad=0)
+        low, high = axes.get_ylim()
+        axes.set_ylim(top=high + 0.22 * (high - low))  # room for the key
+        axes.legend(loc="upper left", markerscale=1.8, borderaxespad=0, handletextpad=0)
 
 
 def _portraits(result: Result) -> Figure:
@@ -102,5 +105,6 @@ def _portraits(result: Result) -> Figure:
         else:
             say_if_empty(axes, "no 1:1 response")
         axes.set_title(title)
+        axes.tick_params(labelleft=True)
     letter_panels(panels)
     return figure

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from asymptotics.drawing.axes import log_axis
 from asymptotics.storage.results import Result
+from ionic.core.table import Table
 from ionic.display.style import GREY, PALETTE, TWO_COLUMNS, letter_panels, new_figure
 
 _MINUS = "\N{MINUS SIGN}"
@@ -29,14 +30,26 @@ def delay_figure(result: Result) -> Figure | None:
     if np.isfinite(rungs["predicted"]).any():
         limit.plot([], [], color=GREY, lw=0.7, label="predicted leading term")
     for axes, title in zip(panels, ("Limit map", "Corrected map"), strict=True):
-        axes.set_xlabel("\N{GREEK SMALL LETTER DELTA}")
+        axes.set(xlabel=r"factor $\delta$ on the fast times", ylabel=f"|ODE {_MINUS} map| (ms)")
+        axes.tick_params(labelleft=True)
         axes.set_title(title)
-    limit.set_ylabel(f"|ODE {_MINUS} map| (ms)")
     log_axis(limit, "x")
     log_axis(limit, "y")
+    limit.text(0.04, 0.99, _slopes(result["delays"]), size=7, va="top", transform=limit.transAxes)
     letter_panels(panels)
-    figure.legend(loc="outside upper center", ncols=5)
+    limit.legend(loc="lower right")
     return figure
+
+
+def _slopes(delays: Table) -> str:
+    """The orders of the limit map's error, where they are known."""
+    lines = []
+    for label, column in (("slope", "order"), ("predicted", "predicted_order")):
+        if (known := delays[column][np.isfinite(delays[column])]).size:
+            lines.append(
+                f"{label} {' to '.join(dict.fromkeys(f'{own:.2f}' for own in (min(known), max(known))))}"
+            )
+    return "\n".join(lines)
 
 
 def likeness_figure(result: Result) -> Figure | None:
@@ -64,5 +77,5 @@ def likeness_figure(result: Result) -> Figure | None:
         axes.set_title(title)
     log_axis(whole, "x")
     letter_panels(panels)
-    figure.colorbar(shades, ax=panels, label="c at the stimulus", aspect=30, pad=0.02)
+    figure.colorbar(shades, ax=panels, label="concentration $c$ at the stimulus", aspect=30, pad=0.02)
     return figure

@@ -9,6 +9,7 @@ from asymptotics.jobs.reduce import job, words
 from asymptotics.reports import folder
 from ionic import Schedule, SimulationError, Status, Table
 from tests import ROOT
+from tests.browser import faults_of
 
 STORED = ROOT / "tests" / "stored" / "1" / "kinds" / "reduction.h5"
 
@@ -80,6 +81,11 @@ def test_the_report_holds_the_answers_and_users_text_stays_text(alternating, tmp
     }
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;$x" in page and "<b>$x" not in page and "slow.f" in page and "not asymptotic" in page
+
+
+def test_the_report_fits_a_wide_and_a_narrow_browser(alternating, tmp_path):
+    save_report(alternating, tmp_path)
+    assert faults_of(tmp_path / "report.html") == []
 
 
 def test_the_command_stores_a_model(cli):

@@ -10,6 +10,7 @@ from asymptotics.theory.general.ends import end_of_plateau
 from asymptotics.theory.general.likeness import likeness
 from ionic import Schedule
 from mapping import TABLE_1
+from tests.browser import faults_of
 from tests.own_forms import FORMS, cell_of
 
 
@@ -33,6 +34,7 @@ def test_the_report_has_the_three_answers_and_marks_the_fit(tmp_path):
     ):
         assert words in page
     assert load(tmp_path / "validation.h5")["likeness"]["paper_rms"] == result["likeness"]["paper_rms"]
+    assert faults_of(tmp_path / "report.html") == []
 
 
 @pytest.mark.parametrize(

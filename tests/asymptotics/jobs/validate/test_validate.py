@@ -19,6 +19,7 @@ from asymptotics.reports import folder as report
 from ionic import ODE, InputError
 from mapping.maps.paper import TABLE_1
 from tests import ROOT
+from tests.browser import faults_of
 
 FIGURES = {
     "trust.png",
@@ -85,6 +86,10 @@ def test_the_report_is_self_contained(folder, printed):
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
     images = {base64.b64decode(image) for image in re.findall(r'base64,([^"]*)"', page)}
     assert images == {(folder / name).read_bytes() for name in FIGURES}
+
+
+def test_the_report_fits_a_wide_and_a_narrow_browser(folder, printed):
+    assert faults_of(folder / "report.html") == []
 
 
 def test_the_report_is_drawn_from_the_stored_result_alone(folder, stored, tmp_path, monkeypatch):
