@@ -57,11 +57,12 @@ def power_of_ten(value: float, _position: float = 0) -> str:
 
 def note(axes: Axes, text: str, at: tuple[float, float], dx: float, dy: float, **style: Any) -> Annotation:
     """Small text beside a point, on the side to which the offset (`dx`, `dy`), in points, leads."""
-    side = {
+    side: dict[str, Any] = {
+        "size": 7,
         "ha": "left" if dx > 0 else "right" if dx < 0 else "center",
         "va": "bottom" if dy > 0 else "top" if dy < 0 else "center",
     }
-    return axes.annotate(text, at, (dx, dy), textcoords="offset points", **{"size": 7, **side} | style)
+    return axes.annotate(text, at, (dx, dy), textcoords="offset points", **side | style)
 
 
 def arrow(

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from asymptotics.drawing.axes import legend_above, note, say_if_empty
-from asymptotics.drawing.restitution import by_bcl, draw_orbit, orbit_key
+from asymptotics.drawing.restitution import by_bcl, draw_orbit, orbit_key, restyled
 from asymptotics.storage.results import Result
 from ionic.core.table import Table
 from ionic.display.style import GREY, TWO_COLUMNS, letter_panels, model_style, new_figure, reference_style
@@ -31,7 +31,7 @@ def figures(result: Result) -> dict[str, Figure]:
         style = model_style(name, position, linestyle="none", ms=2.2, mew=0.5)
         if position == 0 and len(names) > 1:
             style = reference_style(name, linestyle="none")
-        key.append(Line2D([], [], **style | {"ms": max(style["ms"], 3.5)}))
+        key.append(Line2D([], [], **restyled(style, ms=max(style["ms"], 3.5))))
         own = by_bcl(orbits.select(orbits["model"] == name))
         for axes, approach in zip(diagrams, approaches, strict=True):
             draw_orbit(axes, own["bcl"], own["apd"], own["stable"], color)
@@ -40,7 +40,7 @@ def figures(result: Result) -> dict[str, Figure]:
         stability.plot(own["bcl"], _lowest(own), **style | {"linestyle": "-", "lw": 0.7})
         if "thresholds" in result.tables:
             found = result["thresholds"].select(result["thresholds"]["model"] == name)
-            onsets += _mark_thresholds(panels, found, own, color)
+            onsets += _mark_thresholds(list(panels), found, own, color)
 
     for axes, approach in zip(diagrams, approaches, strict=True):
         axes.set(ylabel="APD (ms)")

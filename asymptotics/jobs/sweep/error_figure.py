@@ -74,8 +74,9 @@ def error_curves(result: SweepResult, maps: list[str]) -> Figure:
                 key += _draw_spread(axes, x, error, style)
                 continue
             order = np.argsort(x)
-            apart = bool(result.samples) or values.dtype.kind == "U"
-            key += axes.plot(x[order], error[order], **style | ({"linestyle": "none"} if apart else {}))
+            if result.samples or values.dtype.kind == "U":
+                style["linestyle"] = "none"
+            key += axes.plot(x[order], error[order], **style)
             if (early := _unsettled(result, model, index) & np.isfinite(error)).any():
                 key += axes.plot(
                     x[early], error[early], "o", color=GREY, mfc="none", ms=6, mew=0.5, label=_UNSETTLED

@@ -1,6 +1,7 @@
 """The corrected map's error on several cells, against its bound."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ def accuracy_figure(result: Result) -> Figure:
     looks = zip(itertools.cycle((*PALETTE, BLACK)), itertools.cycle("osD^vP*"))
     for name, (color, marker) in zip(dict.fromkeys(accuracy["cell"].tolist()), looks, strict=False):
         own = accuracy.select(accuracy["cell"] == name)
-        style = {"color": color, "marker": marker, "lw": 0.7, "ms": 3, "mew": 0.6}
+        style: dict[str, Any] = {"color": color, "marker": marker, "lw": 0.7, "ms": 3, "mew": 0.6}
         axes.plot(own["bcl"], np.abs(own["limit_error"]), mfc="none", ls="--", **style)
         axes.plot(own["bcl"], np.abs(own["error"]), label=plain(name), **style)
     axes.set(xlabel="BCL (ms)", ylabel="error in the steady APD (ms)")

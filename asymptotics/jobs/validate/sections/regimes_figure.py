@@ -28,13 +28,16 @@ def regimes_figure(result: Result) -> Figure:
         heading = f"{name[0].upper()}{name[1:]}: the ODE is {rhythms['ode']} at BCL {own['bcl'][0]:g} ms"
         axes.text(0.01, row, heading, size=7, va="center", transform=across)
         for place, model in enumerate(_MAPS):
-            style, y = model_style(model, linestyle="none"), row + 0.25 + _APART * place
+            style, y = (
+                model_style(model, linestyle="none", markerfacecolor="white"),
+                row + 0.25 + _APART * place,
+            )
             if np.isnan(errors[model]):
                 text = f"{style['label']} is {rhythms[model]} instead"
                 axes.text(0.01, y, text, size=6.5, color=style["color"], va="center", transform=across)
             else:
                 axes.plot([least, errors[model]], [y, y], color=style["color"], lw=0.8)
-                axes.plot(errors[model], y, **style | {"markerfacecolor": "white"})
+                axes.plot(errors[model], y, **style)
     axes.set(xlabel="largest error in the settled APDs (ms)", ylim=(len(names) - 0.15, -0.2), yticks=[])
     log_axis(axes, "x")
     axes.set_xlim(left=least)
