@@ -17,7 +17,7 @@ from ionic.core.status import Status, status_names
 from ionic.core.table import stacked
 from ionic.models.model import Model
 from ionic.numerics.compiling import thread_count
-from ionic.periodic.bifurcations import LONGEST_BCL, SHORTEST_BCL, find_thresholds, follow
+from ionic.periodic.bifurcations import SHORTEST_BCL, find_thresholds, follow
 from ionic.periodic.cautions import NUDGE, is_sensitive, skips_at_a_beats_end
 from ionic.periodic.orbits import find_orbits, multiplier_columns
 from ionic.periodic.rhythms import MAX_PERIOD, RESOLUTION, Rhythm, rhythm_name
@@ -25,6 +25,7 @@ from ionic.periodic.settling import MAX_STIMULI, Settled, settle
 
 Columns = dict[str, NDArray[Any]]
 _UNITS = dict.fromkeys(("alternans", "block"), "ms")
+_CONSERVED = 1e-12
 _CAUTIONS = {
     "sensitive": f"the rhythm from rest is sensitive: a BCL {100 * NUDGE:g} % away leads to another",
     "skip_at_end": "a skipped stimulus falls as a beat ends. In a cell it can prolong the beat or lock its "
@@ -66,7 +67,9 @@ def steady(
     models = checked_models(models, bcls)
     parts: dict[str, list[Columns]] = {"orbits": [], "rhythms": [], "thresholds": []}
     for model in tqdm(models, desc="steady", unit="model", delay=2, leave=False, disable=None):
-        single = Population(model, threads=thread_count(None)).precise()
+        single = Population(model, threads=thread_count(None))
+        # Pacing only leads a slow model to its cycles, which are then solved for closely.
+        single = single if model.is_slow else single.precise()
         members = single.copies(len(bcls))
         reached = {"rest": settle(members, bcls)}
         if down_and_up:
@@ -96,6 +99,8 @@ def remarks(result: Result) -> list[str]:
         if own["bistable"].any():
             where = bcls_in_words(own["bcl"][own["bistable"]])
             notes.append(f"{name}: the rhythm depends on the start at BCL {where}.")
+        if (np.abs(own["multiplier_1"] - 1) < _CONSERVED).any():
+            notes.append(f"{name}: a multiplier of 1 belongs to what the model conserves, such as charge.")
         for caution, meaning in _CAUTIONS.items():
             if (
                 "caution" in rhythms
@@ -114,7 +119,9 @@ def remarks(result: Result) -> list[str]:
 
 def _describe_thresholds(alternans: float, block: float, status: Status) -> str:
     if status == Status.NO_ORBIT:
-        return f"there are no thresholds, for there is no stable 1:1 orbit even at BCL {LONGEST_BCL:g} ms"
+        return (
+            "there are no thresholds, for there is no stable 1:1 orbit even at the longest BCL that is tried"
+        )
     first = "no alternans" if np.isnan(alternans) else f"alternans starts at BCL {alternans:.3f} ms"
     if status != Status.OK and np.isfinite(block):
         return f"{first}; the 1:1 orbit ends at BCL {block:.2f} ms, and below it {status.message}"
