@@ -96,8 +96,8 @@ class ReducedMap(Model):
         if time.monotonic() - last > _QUIET and (outside := intervals[self.is_outside(intervals)]).size:
             vars(self)["_warned"] = time.monotonic()
             log.warning(
-                "The map %s was built for BCLs of %g to %g ms. Outside them, as at %g ms, it may be far off.",
-                *(self.name, *self.bcl_range, outside[0]),
+                "The map of %s was built for BCLs of %g to %g ms, and may be far off at %g ms.",
+                *(self.origin, *self.bcl_range, outside[0]),
             )
 
     def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:

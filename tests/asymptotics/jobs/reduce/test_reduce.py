@@ -92,7 +92,7 @@ def test_the_command_stores_a_model(cli):
     done = cli(
         "reduce", "--model", "fox", "--bcl", "300,600", "--memories", 0, "--stimuli", 2000, "--out", "m.h5"
     )
-    assert done.code == 0 and "no memory" in done.out and "Outside" not in done.err
+    assert done.code == 0 and "no memory" in done.out and "far off" not in done.err
     assert make_model("m.h5").orbit(400).apd == pytest.approx(make_model("fox").orbit(400).apd, abs=0.5)
 
 
