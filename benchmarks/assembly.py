@@ -1,54 +1,48 @@
 """Whether the lane step is vectorised, read from its assembly, and how near it is to the arithmetic limit."""
 
+import ctypes
 import re
+import time
 from collections import Counter
 
-import numba
 import numpy as np
 
 from benchmarks import problems as posed
 from benchmarks.contest import ACCURACY, BEATS
 from benchmarks.timing import side_by_side
 from ionic.base.arrays import frozen
-from ionic.cell.solver.driver import integrate
-from ionic.cell.solver.lanes import WIDTH, new_workspace
-from ionic.cell.solver.stepping import advance
+from ionic.cell.solver.driver import integrate, step_text
+from ionic.cell.solver.lanes import LANE, REGISTERS, WIDTH, new_workspace
 from ionic.core.batch import empty_batch
 from ionic.core.parameters import to_records
-from ionic.numerics.compiling import inlined
-from ionic.numerics.simd import load, store
+from ionic.numerics.machine_code import addresses, assembled, assembly
+from ionic.numerics.simd import traced, while_any
 
 _ARITHMETIC = re.compile(
     r"^\s*v?(?:add|sub|mul|div|min|max|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz])mm\d+", re.M
 )
 _LANES_A_REGISTER = {"x": 2, "y": 4, "z": 8}
-_CHAINS, _ROUNDS = 6, 1_000_000
+_CHAINS, _ROUNDS, _UNROLLED = 6, 1_000_000, 20
 
 
 def arithmetic() -> Counter[int]:
     """The step's floating-point instructions, by the number of lanes that each works on."""
-    step = numba.njit(lambda memory: advance(memory[0], ACCURACY, None), error_model="numpy")
-    step(new_workspace(WIDTH)[0])
-    assembly = step.inspect_asm(step.signatures[0]).split(".Lfunc_end0")[0]
-    return Counter(
-        _LANES_A_REGISTER[size] if kind == "p" else 1 for kind, size in _ARITHMETIC.findall(assembly)
-    )
+    found = _ARITHMETIC.findall(assembly(step_text(WIDTH, True)))
+    return Counter(_LANES_A_REGISTER[size] if kind == "p" else 1 for kind, size in found)
 
 
-@inlined
-def _fused(x, a):
-    return x * a + a
+def _peak(lanes):
+    """Nothing but independent fused multiply-adds. The last chain counts the rounds."""
+    a = lanes.v
 
+    def again(_going, *chains):
+        for _ in range(_UNROLLED):
+            chains = [x * a + a for x in chains]
+        return chains[-1] < _ROUNDS, *chains
 
-@numba.njit
-def _peak(memory):
-    """Nothing but independent fused multiply-adds."""
-    lanes = memory[0]
-    a, p, q, r = load(lanes.v), load(lanes.h), load(lanes.c), load(lanes.t)
-    s, t, u = load(lanes.dt), load(lanes.low), load(lanes.high)
-    for _ in range(_ROUNDS):
-        p, q, r, s, t, u = _fused(p, a), _fused(q, a), _fused(r, a), _fused(s, a), _fused(t, a), _fused(u, a)
-    store(lanes.v, p + q + r + s + t + u)
+    going, *chains = while_any(again, a > 0.0, lanes.h, lanes.c, lanes.t, lanes.dt, lanes.low, lanes.high)
+    lanes.until = sum(chains)
+    return going
 
 
 def main() -> None:
@@ -61,16 +55,21 @@ def main() -> None:
     if packed < 0.99 * counts.total():
         raise SystemExit("The lane step is not vectorised")
 
-    problems = posed.sweep(3.0) * 8
+    problems = posed.sweep(3.0) * 2
     cells = np.concatenate([to_records(problem.cell) for problem in problems]).view(np.recarray)
     intervals = frozen(np.repeat([[problem.bcl] for problem in problems], BEATS, axis=1))
     batch = empty_batch(len(problems), BEATS, 3)
     batch.states[:, 0] = [problem.state for problem in problems]
     steps = integrate(cells, intervals, ACCURACY, batch, WIDTH)
     memory = new_workspace(WIDTH)[0]
-    seconds = side_by_side(
-        {"run": lambda: integrate(cells, intervals, ACCURACY, batch, WIDTH), "peak": lambda: _peak(memory)}
-    )
+    memory["v"] = 1.0
+    (address,) = addresses(assembled(traced(_peak, LANE, REGISTERS, WIDTH // REGISTERS)), ["traced"])
+    peak = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
+    works = {
+        "run": lambda: integrate(cells, intervals, ACCURACY, batch, WIDTH),
+        "peak": lambda: peak(memory.ctypes.data),
+    }
+    seconds = side_by_side(works, clock=time.process_time)
     limit = seconds["peak"] / (_ROUNDS * _CHAINS * WIDTH / widest) * packed
     step = seconds["run"] / steps
     print(f"A beat takes {steps * WIDTH / batch.apd.size:.0f} steps of {1e9 * step:.0f} ns, events included")

@@ -2,20 +2,23 @@
 
 import functools
 import importlib
+import time
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.problems import Prepare, Problem, Run
-from benchmarks.timing import best_seconds
+from benchmarks.timing import cpu_seconds
 from ionic import ODE, Schedule, pace_many
 
 ACCURACY = 1e-3  # ms
 BEATS = 200
-TOLERANCES = 10.0 ** -np.arange(2, 13, 0.25)
-# A slow solver gets fewer beats, then fewer cells. That can only loosen its tolerance.
-_SECONDS_A_RUN = 0.5
-_FEWEST_CELLS = 4
+# Tolerances are counted in quarter decades below 1.
+_LOOSEST, _FIRST, _TIGHTEST = 4, 16, 52
+# A slower solver gets fewer beats. That can only loosen its tolerance.
+_SECONDS_A_RUN = 0.2
+# One that takes longer than this for a beat is far from the best. It gets few cells, and whole decades.
+_SLOW_BEAT, _FEW_CELLS = 0.012, 4
 
 OURS = "ours"
 PEERS = {
@@ -33,6 +36,7 @@ class Score(NamedTuple):
     error: float  # ms
     run: Run
     beats: int  # in one run
+    seconds: float  # of that run
 
 
 def solver(name: str) -> Prepare:
@@ -54,19 +58,36 @@ def ours(problems: list[Problem], tolerance: float, beats: int, threads: int = 1
 
 def score(prepare: Prepare, problems: list[Problem], tolerance: float, beats: int) -> Score:
     run = prepare(problems, tolerance, beats)
+    start = time.process_time()
     errors = np.abs(run() - [[problem.apd] for problem in problems])
-    return Score(tolerance, errors.max(), run, errors.size)
+    return Score(tolerance, errors.max(), run, errors.size, time.process_time() - start)
 
 
 def loosest(prepare: Prepare, problems: list[Problem]) -> Score | None:
     """The next tighter tolerance must pass too, so that errors which cancel by luck do not count."""
-    few = problems[:_FEWEST_CELLS]
-    affordable = int(_SECONDS_A_RUN * len(few) / best_seconds(prepare(few, 1e-6, 1), 0))
-    problems = problems if affordable >= len(problems) else few
-    beats = int(np.clip(affordable // len(problems), 1, BEATS))
-    passed = None
-    for tolerance in TOLERANCES:
-        found = score(prepare, problems, tolerance, beats)
+    few = problems[:_FEW_CELLS]
+
+    @functools.cache
+    def rough(quarters: int) -> Score:
+        return score(prepare, few, 10 ** (-quarters / 4), 1)
+
+    quarters = _FIRST
+    while not rough(quarters).error <= ACCURACY:
+        if (quarters := quarters + 4) > _TIGHTEST:
+            return None
+    while quarters > _LOOSEST and rough(quarters - 4).error <= ACCURACY:
+        quarters -= 4
+    found = rough(quarters)
+    if found.seconds < _SECONDS_A_RUN or quarters == _FIRST:  # the very first run may have compiled
+        found = found._replace(seconds=cpu_seconds(found.run, repeats=1))
+    if found.seconds > _SLOW_BEAT * len(few):
+        return found
+
+    trial = int(np.clip(_SECONDS_A_RUN / 4 / found.seconds, 1, BEATS))
+    beat = cpu_seconds(prepare(few, found.tolerance, trial), repeats=1) / trial / len(few)
+    beats, passed = int(np.clip(_SECONDS_A_RUN / beat / len(problems), 1, BEATS)), None
+    for own in range(max(quarters - 3, _LOOSEST), _TIGHTEST):
+        found = score(prepare, problems, 10 ** (-own / 4), beats)
         if passed and found.error <= ACCURACY:
             return passed
         passed = found if found.error <= ACCURACY else None

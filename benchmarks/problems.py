@@ -27,9 +27,9 @@ Prepare = Callable[[list[Problem], float, int], Run]
 
 
 def on_orbit(cell: Cell, bcl: float) -> Problem:
-    """We supply only the starting state. SciPy's Radau gives the answer, and confirms that it repeats."""
+    """We supply only the starting state. SciPy's LSODA gives the answer, and confirms that it repeats."""
     state = ODE(cell).orbit(bcl).state
-    (onset,), (apd,), final = plain_ode.beats(cell, [bcl], state, rtol=1e-10, method="Radau")
+    (onset,), (apd,), final = plain_ode.beats(cell, [bcl], state, rtol=1e-12, method="LSODA")
     np.testing.assert_allclose(final, state, rtol=0, atol=1e-8)
     return Problem(cell, bcl, tuple(state), onset, apd)
 

@@ -1,6 +1,7 @@
 """Our solver against its peers at equal accuracy: one cell and many, mild and stiff, one thread and all."""
 
 import functools
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from asymptotics import CorrectedMap, LimitMap, cell_to_map
@@ -12,6 +13,7 @@ from ionic.numerics.compiling import thread_count
 
 TAU_OUTS = (3.0, 3e-2, 3e-4)
 DEFAULT = "ours, default"
+_TIMED_IN_TURNS = 2e-3  # s a beat; for a slower solver, the time of its one run is close enough
 
 
 def contest(title: str, problems: list[posed.Problem]) -> float:
@@ -31,25 +33,27 @@ def contest(title: str, problems: list[posed.Problem]) -> float:
         else:
             print(f"  {name} is not within {ACCURACY:g} ms at any tolerance")
     scores[DEFAULT] = score(ours, problems, ACCURACY, BEATS)
-    seconds = side_by_side({name: found.run for name, found in scores.items()})
+    seconds = {name: found.seconds for name, found in scores.items()}
+    close = {name: own.run for name, own in scores.items() if own.seconds / own.beats < _TIMED_IN_TURNS}
+    seconds |= side_by_side(close, 4, time.process_time)
     cost = {name: seconds[name] / found.beats for name, found in scores.items()}
-    print(f"  {'solver':16}{'tolerance':>10}{'error (ms)':>12}{'µs a beat':>12}{'over ours':>11}")
+    print(f"  {'solver':16}{'tolerance':>10}{'error (ms)':>12}{'µs a beat':>12}{'over ours':>11}{'beats':>7}")
     for name in sorted(cost, key=cost.__getitem__):
         tolerance, error, *_ = scores[name]
         timing = f"{1e6 * cost[name]:12.2f}{cost[name] / cost[OURS]:11.1f}"
-        print(f"  {name:16}{tolerance:10.1e}{error:12.1e}{timing}")
+        print(f"  {name:16}{tolerance:10.1e}{error:12.1e}{timing}{scores[name].beats:7}")
     return cost[OURS]
 
 
 def threads(problems: list[posed.Problem]) -> None:
-    count, many = thread_count(None), problems * 32
+    count, many = thread_count(None), problems * 8
     runs = {n: ours(many, ACCURACY, BEATS, n) for n in (1, count)}
-    seconds = side_by_side(runs)
+    seconds = side_by_side(runs, 3)
     print(
         f"\n{count} threads are {seconds[1] / seconds[count]:.2f} times as fast as one, on {len(many)} cells"
     )
     try:
-        jobs = [solver("NumbaLSODA")([problem], 1e-7, 50) for problem in problems]
+        jobs = [solver("NumbaLSODA")([problem], 1e-7, 20) for problem in problems]
     except ImportError:
         return
 
@@ -57,7 +61,7 @@ def threads(problems: list[posed.Problem]) -> None:
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(lambda job: job(), jobs))
 
-    seconds = side_by_side({n: functools.partial(spread, n) for n in (1, count)})
+    seconds = side_by_side({n: functools.partial(spread, n) for n in (1, count)}, 3)
     print(f"NumbaLSODA gains {seconds[1] / seconds[count]:.2f} times; the other peers hold Python's lock")
 
 
@@ -67,7 +71,7 @@ def maps(problem: posed.Problem) -> None:
     cost = {}
     for model in (ODE(cell), CorrectedMap(cell), LimitMap(cell), cell_to_map(cell)):
         run = functools.partial(model.pace, schedule, model.orbit(problem.bcl).state)
-        cost[model.name] = best_seconds(run) / len(schedule)
+        cost[model.name] = best_seconds(run, 0.3) / len(schedule)
         print(f"  {model.name:10}{1e6 * cost[model.name]:8.3f} µs, 1/{cost['ode'] / cost[model.name]:.0f}")
 
 

@@ -21,8 +21,9 @@ _WATCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, capture_output=True)
-megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-print(f"{time.perf_counter() - start:7.2f} s {megabytes:5.0f} MB", end="")
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+wall, processor = time.perf_counter() - start, used.ru_utime + used.ru_stime
+print(f"{wall:7.2f} s {processor:7.2f} s {used.ru_maxrss / 1024:5.0f} MB", end="")
 """
 
 
@@ -34,12 +35,11 @@ def measure(arguments: list[str], cache: str) -> str:
 
 def cold_and_warm(name: str, arguments: list[str]) -> None:
     with tempfile.TemporaryDirectory() as cache:
-        cold = measure(arguments, cache)
-        print(f"  {name:20}{cold}   {min(measure(arguments, cache) for _ in range(2))}")
+        print(f"  {name:20}{measure(arguments, cache)}   {measure(arguments, cache)}", flush=True)
 
 
 def main() -> None:
-    print(f"  {'':20}{'first run':>18}   {'later runs':>18}")
+    print(f"  {'':20}{'first run: wall, processor':>28}   {'a later run':>28}")
     with tempfile.TemporaryDirectory() as folder:
         for command in (["--help"], ["pace"], ["validate", "--out", folder, "--overwrite"]):
             cold_and_warm(f"restitution {command[0]}", ["-m", "asymptotics", *command])

@@ -29,13 +29,15 @@ def cpu_seconds(work: Callable[..., object], *arguments: object, repeats: int = 
     return min(times)
 
 
-def side_by_side(works: Mapping[Key, Callable[[], object]], rounds: int = 5) -> dict[Key, float]:
+def side_by_side(
+    works: Mapping[Key, Callable[[], object]], rounds: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> dict[Key, float]:
     """The best time of each. They take turns, so that a slow spell of the machine falls on all."""
     best = dict.fromkeys(works, math.inf)
     for _ in range(rounds):
         for key, work in works.items():
-            start = time.perf_counter()
-            while (now := time.perf_counter()) - start < _SECONDS_A_TURN:
+            start = clock()
+            while (now := clock()) - start < _SECONDS_A_TURN:
                 work()
-                best[key] = min(best[key], time.perf_counter() - now)
+                best[key] = min(best[key], clock() - now)
     return best

@@ -10,25 +10,30 @@ from ionic.cell.solver.rosenbrock import Step
 from ionic.numerics.compiling import inlined
 from ionic.numerics.dense import Dense, slope_at
 from ionic.numerics.simd import maximum, minimum, rough_exp2, rough_log2, where
+from ionic.numerics.tableau import GAMMA
 
 # What one step may add to the error of v, per ms of tolerance, is a sum of three rates, up to a cap.
-_OF_SPEED, _OF_DAMPING, _OF_GATE_RATE, _V_CAP = 0.2, 0.04, 0.25, 0.05
+_OF_SPEED, _OF_DAMPING, _OF_GATE_RATE, _V_CAP = 0.25, 0.05, 0.55, 0.3
 # Damping earns less near the kink below, where an error has no time left to decay.
-_OF_ROOM = 0.2
-_H_SHARE, _CROSSING_SHARE = 0.6, 0.25
+_OF_ROOM = 0.25
+_H_SHARE, _CROSSING_SHARE = 0.13, 0.45
 # The estimate passes through zero now and then. Part of the next cruder one keeps that from opening the step.
-_OF_CRUDE_ESTIMATE = 0.08
+_OF_CRUDE_ESTIMATE = 0.3
+_LEAST_PROGRESS = 0.05  # of the last stages towards their limit; see `_voltage_error`
 # An implicit step damps a mode that should grow once dt times its rate nears 1/GAMMA = 4.7.
 _MOST_GROWTH = 3.0
 _UNSAFE = 32.0  # the squared error that an unsafe step is taken to have, at least
 
 # How much each of the four ways counts in which an error outgrows its shift in time; see `step_tolerance`.
-_OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END, _OF_SPIKE = 1.0, 0.1, 1.0, 0.1
+_OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END, _OF_SPIKE = 2.0, 0.1, 2.5, 0.1
 _ROUNDING = 1e-10  # ms; a tolerance below this asks for digits that there are not
 
 # In powers of two.
-_SAFETY, _LARGEST_RISE, _LARGEST_TREND = 0.3, 3.0, 1.0
-_OF_TREND = 1.25
+_SAFETY, _LARGEST_RISE, _LARGEST_TREND = 0.25, 3.5, 0.85
+_OF_TREND = 1.2
+
+# A step ends this many times as late as v's tangent meets a kink, but keeps this share of its length.
+_PAST_KINK, _LEAST_SHARE = 1.2, 0.2
 
 
 @inlined
@@ -64,8 +69,13 @@ def _voltage_error(lanes: Records, step: Step, speed: Real) -> Real:
     room = maximum(step.end[0] - lanes.low, 0.0)
     damping = minimum(_OF_ROOM * room, _OF_DAMPING) * maximum(-step.equations.jacobian.vv, 0.0)
     rate = _OF_SPEED * speed + damping + _OF_GATE_RATE * (lanes.slow_rate * step.dt)
+    # The last stages are Newton's iterations with the Jacobian of the step's start. If the damping has since
+    # fallen, as it does towards the fold, each makes only this share of its correction.
+    at_start, at_end = 1 / GAMMA - step.equations.jacobian.vv, 1 / GAMMA - step.equations.growth(step.end)
+    progress = maximum(minimum(at_end / at_start, 1.0), _LEAST_PROGRESS)
     k = step.stages[0]
-    return maximum(_OF_CRUDE_ESTIMATE * abs(k[6]), abs(k[7])) * step.dt / minimum(rate, _V_CAP * step.dt)
+    estimate = maximum(_OF_CRUDE_ESTIMATE * abs(k[6]), abs(k[7]))
+    return estimate * step.dt / (minimum(rate, _V_CAP * step.dt) * progress)
 
 
 def _gate_error(lanes: Records, step: Step) -> Real:
@@ -101,16 +111,21 @@ def is_mistimed(step: Step, x: Real, rate_there: Real, tolerance: Real) -> Real:
     return abs(defect) * step.dt > allowed
 
 
-def choose_next_step(lanes: Records, dt: Real, error: Real, accepted: Real, longest: Real) -> None:
+def choose_next_step(lanes: Records, step: Step, error: Real, accepted: Real, longest: Real) -> None:
     """Gustafsson's predictive control, in logarithms: an ideal step that shrinks will go on shrinking."""
+    dt = step.dt
     change = -0.1 * rough_log2(maximum(minimum(error, 1e12), 1e-12))  # NaN counts as large
     ideal = rough_log2(dt) + change
     first_dt = lanes.first_dt
-    trend = where(accepted & (first_dt > 0.0), _OF_TREND * (ideal - lanes.ideal_dt), 0.0)
-    trend = maximum(minimum(trend, 0.0), -_LARGEST_TREND)
+    trend = where(accepted & (first_dt > 0.0), ideal - lanes.ideal_dt, 0.0)
+    trend = maximum(minimum(_OF_TREND * trend, 0.0), -_LARGEST_TREND)
     proposal = dt * rough_exp2(minimum(change - _SAFETY + trend, _LARGEST_RISE))
     # A step that was cut short to land on `until` is no reason for the next to be short.
     proposal = where(accepted & (dt < lanes.dt), maximum(proposal, lanes.dt), proposal)
-    lanes.dt = minimum(proposal, longest)
+    # What lies beyond a kink is thrown away, and should not get the step rejected.
+    v, slope = step.end[0], slope_at(step.voltage, 1.0)
+    to_kink = (where(slope > 0.0, lanes.high, lanes.low) - v) * (_PAST_KINK * dt / slope)
+    aimed = where(accepted & (to_kink > 0.0), maximum(to_kink, _LEAST_SHARE * proposal), proposal)
+    lanes.dt = minimum(minimum(aimed, proposal), longest)
     lanes.ideal_dt = where(accepted, ideal, lanes.ideal_dt)
     lanes.first_dt = where(accepted & (first_dt <= 0.0), proposal, first_dt)

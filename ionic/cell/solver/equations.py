@@ -44,7 +44,7 @@ class Equations:
         self._gate, self._gate_slope = lanes.gate * dt, lanes.gate_slope * dt
         self._stimulus, self._opening, self._pump = lanes.stimulus * dt, lanes.opening * dt, lanes.pump * dt
 
-        x, dx = self._x(v), lanes.x1 + (v + v) * lanes.x2
+        x, dx = self._x(v), self._dx(v)
         inward, gate = self._inward + self._slope * x, self._gate + self._gate_slope * x
         dv = v * (h * inward - self._outward) + self._stimulus
         self.q = where(dv > 0.0, lanes.charging, 0.0)
@@ -68,6 +68,14 @@ class Equations:
         if self._linear_pump:
             return dv, dh, plus(self.first_rates[2], 2) - self._pump * dc
         return dv, dh, plus(-self._pump * self._power(self.c + dc), 2)
+
+    def growth(self, y: State) -> Real:
+        """d(dv/dt)/dv at `y`, but for the change of c."""
+        v, h, _ = y
+        return h * (self._inward + self._slope * (self._x(v) + v * self._dx(v))) - self._outward
+
+    def _dx(self, v: Real) -> Real:
+        return self._lanes.x1 + (v + v) * self._lanes.x2
 
     def _x(self, v: Real) -> Real:
         return self._lanes.x0 + v * (self._lanes.x1 + v * self._lanes.x2)

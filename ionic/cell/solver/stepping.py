@@ -45,7 +45,7 @@ def advance(lanes: Records, linear_pump: bool) -> Real:
         )
 
     t, h, z, longest, accepted = if_any(crossed, cut_at_kink, (t, h, z, longest, accepted))
-    choose_next_step(lanes, dt, error, accepted, longest)
+    choose_next_step(lanes, step, error, accepted, longest)
     lanes.t = where(accepted, t, lanes.t)
     lanes.v, lanes.h = where(accepted, kept, lanes.v), where(accepted, h, lanes.h)
     lanes.c = where(accepted, maximum(lanes.c + (z + equations.q * kept), 0.0), lanes.c)
