@@ -13,12 +13,12 @@ from ionic.numerics.simd import maximum, minimum, rough_exp2, rough_log2, where
 from ionic.numerics.tableau import GAMMA
 
 # What one step may add to the error of v, per ms of tolerance, is a sum of three rates, up to a cap.
-_OF_SPEED, _OF_DAMPING, _OF_GATE_RATE, _V_CAP = 0.25, 0.05, 0.55, 0.3
+_OF_SPEED, _OF_DAMPING, _OF_GATE_RATE, _V_CAP = 0.25, 0.05, 0.4, 0.05
 # Damping earns less near the kink below, where an error has no time left to decay.
 _OF_ROOM = 0.25
-_H_SHARE, _CROSSING_SHARE = 0.13, 0.45
+_H_SHARE, _CROSSING_SHARE = 0.15, 0.35
 # The estimate passes through zero now and then. Part of the next cruder one keeps that from opening the step.
-_OF_CRUDE_ESTIMATE = 0.3
+_OF_CRUDE_ESTIMATE = 0.2
 _LEAST_PROGRESS = 0.05  # of the last stages towards their limit; see `_voltage_error`
 # An implicit step damps a mode that should grow once dt times its rate nears 1/GAMMA = 4.7.
 _MOST_GROWTH = 3.0
@@ -29,7 +29,7 @@ _OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END, _OF_SPIKE = 2.0, 0.1, 2.5, 0.1
 _ROUNDING = 1e-10  # ms; a tolerance below this asks for digits that there are not
 
 # In powers of two.
-_SAFETY, _LARGEST_RISE, _LARGEST_TREND = 0.25, 3.5, 0.85
+_SAFETY, _LARGEST_RISE, _LARGEST_TREND = 0.25, 3.0, 0.85
 _OF_TREND = 1.2
 
 # A step ends this many times as late as v's tangent meets a kink, but keeps this share of its length.
