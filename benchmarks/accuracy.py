@@ -44,7 +44,7 @@ def report(name: str, records: np.recarray, intervals: np.ndarray, tolerances: t
 
 
 def main() -> None:
-    random = np.random.default_rng(2004)
+    random = np.random.default_rng(2006)
     cells = [random_cell(random).scaled(10.0 ** -random.choice([0, 0, 1, 2])) for _ in range(CELLS)]
     records = np.concatenate([ODE(cell).records() for cell in cells]).view(np.recarray)
     intervals = random.uniform(100, 1500, (CELLS, 1)) * random.uniform(0.7, 1.3, (CELLS, STIMULI))
@@ -52,7 +52,7 @@ def main() -> None:
     print(f"Each run's worst error over the tolerance, at the quantiles {QUANTILES}, and how many exceed 1")
     print(f"{'':19}tolerance    ok marked{'':32}  over unrepeated  cost")
     exact = report("random cells", records, intervals, (1e-2, 1e-3, 1e-5))
-    wild = wild_population(CELLS, 2005).records
+    wild = wild_population(CELLS, 2007).records
     report("wild, first beat", wild, np.array([[1e5]]), (1e-3,))
     report("wild", wild, 3 * intervals, (1e-3,))
     for name, shortest, longest, deltas in (("with block", 300, 1000, 4), ("without block", 950, 2000, 16)):

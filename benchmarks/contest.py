@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.problems import Prepare, Problem, Run
+from benchmarks.problems import Prepare, Problem, Run, one_cell
 from benchmarks.timing import cpu_seconds
 from ionic import ODE, Schedule, pace_many
 
 ACCURACY = 1e-3  # ms
 BEATS = 200
 # Tolerances are counted in quarter decades below 1.
-_LOOSEST, _FIRST, _TIGHTEST = 4, 16, 52
+_LOOSEST, _FIRST, _TIGHTEST = 4, 12, 52
 # A slower solver gets fewer beats. That can only loosen its tolerance.
 _SECONDS_A_RUN = 0.2
 # One that takes longer than this for a beat is far from the best. It gets few cells, and whole decades.
@@ -37,6 +37,13 @@ class Score(NamedTuple):
     run: Run
     beats: int  # in one run
     seconds: float  # of that run
+
+
+@functools.cache
+def warmed(name: str) -> Prepare:
+    """`solver`, once it has compiled what it needs."""
+    solver(name)(one_cell(3.0) * _FEW_CELLS, ACCURACY, 1)()
+    return solver(name)
 
 
 def solver(name: str) -> Prepare:
@@ -78,7 +85,7 @@ def loosest(prepare: Prepare, problems: list[Problem]) -> Score | None:
     while quarters > _LOOSEST and rough(quarters - 4).error <= ACCURACY:
         quarters -= 4
     found = rough(quarters)
-    if found.seconds < _SECONDS_A_RUN or quarters == _FIRST:  # the very first run may have compiled
+    if found.seconds < _SECONDS_A_RUN:
         found = found._replace(seconds=cpu_seconds(found.run, repeats=1))
     if found.seconds > _SLOW_BEAT * len(few):
         return found

@@ -34,6 +34,7 @@ def on_orbit(cell: Cell, bcl: float) -> Problem:
     return Problem(cell, bcl, tuple(state), onset, apd)
 
 
+@functools.cache
 def one_cell(tau_out: float) -> list[Problem]:
     cell = default_cell()
     return [on_orbit(cell.scaled(tau_out / cell.tau_out), 1000.0)]

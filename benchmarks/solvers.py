@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from asymptotics import CorrectedMap, LimitMap, cell_to_map
 from benchmarks import problems as posed
-from benchmarks.contest import ACCURACY, BEATS, OURS, PEERS, Score, loosest, ours, score, solver
+from benchmarks.contest import ACCURACY, BEATS, OURS, PEERS, Score, loosest, ours, score, solver, warmed
 from benchmarks.timing import best_seconds, side_by_side
 from ionic import ODE, Schedule
 from ionic.numerics.compiling import thread_count
@@ -24,7 +24,7 @@ def contest(title: str, problems: list[posed.Problem]) -> float:
         if len(problems) == 1 and name.endswith("batch"):
             continue
         try:
-            found = loosest(solver(name), problems)
+            found = loosest(warmed(name), problems)
         except ImportError as error:
             print(f"  {name} is missing: {error}")
             continue
