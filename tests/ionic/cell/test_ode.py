@@ -132,3 +132,14 @@ def test_many_cells_agree_with_one_and_ignore_their_neighbours_and_threads():
     np.testing.assert_array_equal(pace_many(models[7:8], schedule).apd[0], together.apd[7])
     np.testing.assert_allclose([model.pace(schedule).apd for model in models], together.apd, 0, 1e-3)
     np.testing.assert_array_equal(together[3].di, together.di[3])
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
+def test_stiff_steps_towards_the_fold_keep_to_the_tolerance(tolerance):
+    random = np.random.default_rng(3)
+    cells = [default_cell().scaled(10 ** random.uniform(-4, -1)) for _ in range(96)]
+    schedules = [Schedule(random.uniform(1100, 1600, 3)) for _ in cells]
+    loose, close = (
+        pace_many([ODE(cell, tolerance=own) for cell in cells], schedules) for own in (tolerance, 1e-6)
+    )
+    assert np.abs(loose.apd - close.apd).max() < tolerance
