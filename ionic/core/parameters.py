@@ -171,7 +171,8 @@ def to_records(values: Parameters) -> Records:
 
 @functools.cache
 def _record_type(names: tuple[str, ...]) -> np.dtype:
-    return np.dtype([(name, np.float64) for name in names or ("_",)], align=True)  # NumPy needs a field
+    fields = np.dtype([(name, np.float64) for name in names or ("_",)], align=True)  # NumPy needs a field
+    return np.dtype((np.record, fields))  # or each record array would make this type anew
 
 
 def values_of(kind: Kind, record: Records) -> dict[str, Any]:

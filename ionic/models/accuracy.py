@@ -52,6 +52,8 @@ def hold_to_tolerance(model: M, batch: Batch, repeat: Callable[[M, Rows, int], B
         return standing
     tolerance = closer = vars(model)["tolerance"]
     doubted = doubted_stimuli(batch, tolerance)
+    if not doubted.any():
+        return standing
     early = np.flatnonzero((doubted > 0) & (doubted <= _LAST_DOUBTED))
     if early.size and stimuli >= 2 * _OPENING_RUN:
         opening = repeat(_solved_to(model, tolerance / TIGHTENING), early, _OPENING_RUN)
@@ -102,7 +104,9 @@ def doubted_stimuli(batch: Batch, tolerance: float) -> NDArray[np.int64]:
         risky = batch.flag[rows] == Flag.SKIPPED
         risky |= _gains(batch.apd[rows], batch.di[rows], tolerance) > SAFE_GAIN
         doubted[rows] = (risky * np.arange(1, risky.shape[1] + 1)).max(axis=1)
-    return np.where(np.isin(batch.status, (Status.OK, Status.SELF_EXCITED)), doubted, 0)
+    return np.where(
+        (batch.status == Status.OK.value) | (batch.status == Status.SELF_EXCITED.value), doubted, 0
+    )
 
 
 def _gains(apd: Floats, di: Floats, tolerance: float) -> Floats:
