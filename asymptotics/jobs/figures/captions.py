@@ -153,11 +153,13 @@ def _rate_change(result: Result) -> str:
 
 
 def _cobweb(result: Result) -> str:
+    has_memory = np.ptp(result["curves"]["c"]) > 0
+    drift = "They follow the curve, which sinks as the concentration $c$ builds up." if has_memory else ""
     return rf"""
         The paper's map after a step of the {_BCL} from {result.settings["bcl"]:g} to
         {result["path"]["bcl"][0]:g} ms. Each {_DI} gives the next {_APD} on the curve $G + \Phi(c)$, and the
-        grey line gives the DI that is left. The first {TURNS} beats are drawn in full. After them only every
-        {EVERY}th is marked, as it follows the curve, which sinks while the concentration $c$ builds up.
+        grey line gives the DI that is left. The first {TURNS} beats are drawn in full, and of the later ones
+        only every {EVERY}th is marked. {drift}
     """
 
 

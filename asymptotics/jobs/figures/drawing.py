@@ -62,11 +62,11 @@ _LAYOUTS = {
     ),
     "restitution_functions": _Layout(
         {
-            "The APD recovers with the DI": sequence_panels.draw_g,
-            "The APD falls as $c$ builds up": sequence_panels.draw_phi,
+            "Recovery during the DI": sequence_panels.draw_g,
+            "The effect of memory": sequence_panels.draw_phi,
         }
     ),
-    "ladders": _Layout(ladders.PANELS, across=(2, 4), row_height=2.3, shared_key=False),
+    "ladders": _Layout(ladders.PANELS, across=(2, 4), row_height=2.15, shared_key=False),
     "budget": _Layout(dict(budget.PANELS), across=(1, 3), row_height=2.3, shared_x=True, shared_key=False),
     "rate_change": _Layout(
         {

@@ -11,6 +11,8 @@ from asymptotics.jobs.compare.drawing import draw_beats, draw_errors
 from asymptotics.jobs.figures.waveform_panels import DELTA_COLORS, by, delta_label
 from asymptotics.jobs.ladders.drawing import FACTORS
 from asymptotics.storage.results import Result
+from asymptotics.theory.conversion import cell_to_map
+from ionic.cell.parameters import Cell
 from ionic.core.table import Table
 from ionic.display.style import BLACK, BLUE, GREY, VERMILION
 
@@ -21,11 +23,11 @@ def draw_g(axes: Axes, result: Result) -> None:
     g = result["g"]
     _draw_approach(axes, g, "di", "g")
     axes.set(xlabel="DI (ms)", ylabel="$G$ (ms)")
-    shortest, measured = g["di"][g["delta"] == 0].min(), g["di"][(g["delta"] > 0) & np.isfinite(g["g"])]
     log_axis(axes, "x")
-    axes.set_xlim(left=0.8 * measured.min(initial=g["di"].max()))
-    if (left := axes.get_xlim()[0]) < 0.7 * shortest:
-        axes.axvspan(left, shortest, color=BLANK, lw=0, zorder=0)
+    axes.set_xlim(left=0.8 * g["di"][(g["delta"] > 0) & np.isfinite(g["g"])].min(initial=g["di"].max()))
+    paper = cell_to_map(Cell(**result.settings["models"]["ode"]))
+    if (left := axes.get_xlim()[0]) < 0.7 * (edge := paper.tau_open * np.log(paper.alpha)):
+        axes.axvspan(left, edge, color=BLANK, lw=0, zorder=0)
         axes.text(0.02, 0.97, "$G$ does\nnot exist", size=7, va="top", transform=axes.transAxes)
 
 

@@ -26,6 +26,7 @@ _FIRST_SLOPE = 0.8
 _BEYOND_G = np.array(
     [0.3, 0.42, 0.58, 0.8]
 )  # DIs at which only the ODE has a beat, as shares of G's shortest
+_NO_EDGE = 1e-3  # ms; with alpha = 1, G exists at every DI
 _MS = {"phi": "ms", "g": "ms"}
 
 
@@ -40,7 +41,8 @@ def restitution_functions(cell: Cell) -> dict[str, Table]:
     c = np.linspace(0, _LARGEST_C, _POINTS)
     marks = np.linspace(_POINTS // 15, _POINTS - 1, _MARKS).astype(int)
     rungs = {delta: _joint_rung(cell, delta) for delta in _DELTAS}
-    probed = np.r_[shortest * _BEYOND_G if shortest else [], di[marks]]
+    edge = paper.tau_open * math.log(paper.alpha)
+    probed = np.r_[edge * _BEYOND_G if edge > _NO_EDGE else [], di[marks]]
     g = [{"delta": d, "di": probed, "g": _g(rung, paper, probed)} for d, rung in rungs.items()]
     levels = np.linspace(0, _LARGEST_C, _MARKS)
     phi = [{"delta": d, "c": levels, "phi": _phi(rung, levels)} for d, rung in rungs.items()]

@@ -90,13 +90,13 @@ def _name_phases(axes: Axes, names: list[str], edges: np.ndarray) -> None:
 def _draw_upstroke(axes: Axes, result: Result) -> None:
     """An inset under the plateau, where nothing else is."""
     ode, (peak, _, leaves, *_) = result["ode"], result["phases"]["end"]
-    inset = axes.inset_axes((0.38 * leaves, 0.3, 0.3 * leaves, 0.36), transform=axes.transData)
+    inset = axes.inset_axes((0.38 * leaves, 0.27, 0.3 * leaves, 0.3), transform=axes.transData)
     for model in ("ode", "limit"):
         inset.plot(result[model]["time"], result[model]["v"], **model_style(model, marker="", lw=0.9))
     inset.set(xlim=(-0.1 * peak, 1.3 * peak), ylim=(0, 1.1 * ode["v"].max()), yticks=[0, 1], facecolor="none")
     inset.set_xticks([0, peak], ["0", f"{peak:.2g} ms"])
     inset.tick_params(labelsize=6.5, length=2, pad=1)
-    inset.text(1, 0.08, "1 upstroke", size=6.5, ha="right", transform=inset.transAxes)
+    inset.set_title("1 upstroke", size=6.5, pad=2)
 
 
 def _mark_delay(axes: Axes, limit: float, ode: float, v_crit: float) -> None:

@@ -96,7 +96,7 @@ def _slopes(rates: Table) -> str:
     if ladder == "corrected":
         predicted = f"required > {order:g}"
     elif ladder in ("fast", "joint") and order == 1:
-        predicted += ", with a log"
+        predicted += " (log)"
     measured = rates["order"][np.isfinite(rates["order"])]
     if not measured.size:
         return f"slope not measured\n{predicted}"

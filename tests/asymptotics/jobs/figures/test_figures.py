@@ -240,3 +240,9 @@ def test_a_wide_figure_is_cut_only_where_nothing_is_drawn():
     under_one_legend = draw_figure(data("fold"))
     render(under_one_legend, "png", 50)
     assert len(strips_of(under_one_legend).spans) == 1
+
+
+def test_g_is_said_not_to_exist_only_where_it_does_not():
+    (grey,) = draw_figure(data("restitution_functions")).axes[0].patches
+    assert grey.get_x() + grey.get_width() == pytest.approx(300 * math.log(1.174))
+    assert not draw_figure(figure_data("restitution_functions", MITCHELL_SCHAEFFER)).axes[0].patches
