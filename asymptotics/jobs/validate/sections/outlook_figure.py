@@ -36,7 +36,14 @@ def draw_pumping(axes: Axes, table: Table) -> None:
         bcl, seconds = own["bcl"], own["tau_estimate"] / 1000
         axes.plot(bcl, seconds, color=GREY, lw=0.7, zorder=0)
         end = bcl.max(), seconds[bcl.argmax()]
-        axes.annotate(f"$p$ = {power:g}", end, (-4, 5), textcoords="offset points", ha="right", fontsize=7)
+        axes.annotate(
+            f"$p$ = {power:g}",
+            end,
+            (-2, -14 if power == first["pump_power"].max() else 5),
+            textcoords="offset points",
+            ha="right",
+            fontsize=7,
+        )
     axes.set(xlabel="BCL (ms)", ylabel="time constant (s)", ylim=(0, 1.45 * axes.get_ylim()[1]))
     axes.legend(handles=[*_marks(table), key("estimate", lw=0.7)], loc="upper left", borderaxespad=0)
 
