@@ -19,9 +19,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from numpy.typing import NDArray
 
 from asymptotics.drawing.axes import decades
+from asymptotics.drawing.symbols import axis_label
 from ionic.base.arrays import Floats
 from ionic.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, plain
-from ionic.display.symbols import axis_label
 from ionic.periodic.rhythms import Rhythm
 
 Plane = Mapping[str, NDArray[Any]]

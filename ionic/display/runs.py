@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
 from ionic.display.style import BLACK, GREY, ONE_COLUMN, TWO_COLUMNS, journal_style, new_figure, plain
-from ionic.display.symbols import CELL_STATES
 
 MOST_PANELS = 4
+CELL_STATES = {"v": "voltage $v$", "h": "gate $h$", "c": "concentration $c$"}
 
 
 def beats_figure(columns: Mapping[str, NDArray[Any]], **style: Any) -> Figure:

@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from asymptotics.drawing.symbols import equation
 from asymptotics.jobs.figures.sequence_panels import EVERY, TURNS
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import cell_to_map
 from ionic.base.errors import InputError
 from ionic.cell.parameters import Cell
 from ionic.display.style import ONE_COLUMN
-from ionic.display.symbols import equation
 
 _WIDTH = 110
 _FAST_TIMES = r"$\tau_\mathrm{in}$, $\tau_\mathrm{out}$ and $t_\mathrm{stim}$"

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from asymptotics.drawing.axes import arrow, log_axis, note
+from asymptotics.drawing.symbols import symbol
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import h_sldn
 from asymptotics.theory.fold import OMEGA
 from ionic.cell.parameters import Cell
 from ionic.core.table import Table
+from ionic.display.runs import CELL_STATES
 from ionic.display.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, model_style
-from ionic.display.symbols import CELL_STATES, symbol
 
 DELTA_COLORS = (VERMILION, ORANGE, BLUE, GREEN)
 _PHASE_COLORS = ("white", "#FBEBCC", "#E4F1F9", "#F3DDE9", "white")

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
+from asymptotics.drawing.symbols import equation
 from asymptotics.storage.results import Result
 from ionic.display.style import (
     BLACK,
@@ -21,7 +22,6 @@ from ionic.display.style import (
     letter_panels,
     new_figure,
 )
-from ionic.display.symbols import equation
 
 _DATA: dict[str, Any] = {
     "marker": "s",

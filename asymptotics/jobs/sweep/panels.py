@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from asymptotics.drawing.axes import legend_above
+from asymptotics.drawing.symbols import equation
 from asymptotics.jobs.sweep.reading import SweepResult
 from asymptotics.jobs.sweep.spec import values_in
 from asymptotics.jobs.sweep.tables import reference_of, rhythms_differ
@@ -19,7 +20,6 @@ from ionic.display.style import (
     model_style,
     new_figure,
 )
-from ionic.display.symbols import equation
 
 MOST_CELLS, MOST_MARKERS, MOST_SAMPLES = 400, 250, 4096  # along one axis
 DIFFERS = "rhythm differs from the reference's"

@@ -19,7 +19,6 @@ _SYMBOLS = {
     },
 }
 _FACTOR = "scale."
-CELL_STATES = {"v": "voltage $v$", "h": "gate $h$", "c": "concentration $c$"}
 
 
 def symbol(name: str) -> str:

@@ -1,5 +1,5 @@
+from asymptotics.drawing.symbols import axis_label, equation
 from ionic.display.style import journal_style
-from ionic.display.symbols import axis_label, equation
 
 
 def test_our_names_become_symbols_and_the_users_stay_text():
