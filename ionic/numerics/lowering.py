@@ -10,8 +10,6 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 
-_LARGEST_POWER = 64
-
 
 class Reference(types.Type):
     """The address of a named tuple of arrays, which numba would copy, field by field, into every call."""
@@ -115,10 +113,10 @@ class Lower(lowering.Lower):
         elif expr.op == "call" and not expr.kws and not expr.vararg:
             if is_extremum(self.typeof(expr.func.name), tuple(self.typeof(own.name) for own in expr.args)):
                 return self._extremum(kind, expr)
-        elif expr.op == "binop" and expr.fn is operator.pow and isinstance(expr.static_rhs, int):
-            of_float = self.typeof(expr.lhs.name) == kind == types.float64
-            if of_float and abs(expr.static_rhs) <= _LARGEST_POWER:
-                return self._power(self.loadvar(expr.lhs.name), expr.static_rhs)
+        elif expr.op == "binop" and expr.fn is operator.pow:
+            base, exponent = self.typeof(expr.lhs.name), self.typeof(expr.rhs.name)
+            if base == kind == types.float64 and isinstance(exponent, types.IntegerLiteral):
+                return self._power(self.loadvar(expr.lhs.name), exponent.literal_value)
         return super().lower_expr(kind, expr)
 
     def _extremum(self, kind: types.Type, call: Any) -> Any:
