@@ -31,7 +31,7 @@ from ionic.display.style import (
 
 _TRACK = "#EFEFEF"
 _UNSTABLE: dict[str, Any] = {"facecolor": "white", "edgecolor": "#BBBBBB", "hatch": "/////", "lw": 0}
-_DECADES_BELOW = 5  # how far under the bound the errors are shown
+_DECADES_BELOW = 7  # how far under the bound the errors are shown
 _MOST_BEATS = 2000
 Styles = dict[str, dict[str, Any]]  # by model
 

@@ -11,7 +11,7 @@ from asymptotics.jobs.ladders.job import usual_bcls
 from asymptotics.jobs.ladders.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
 from asymptotics.jobs.trust.within import DEFAULT_WITHIN, Within
 from asymptotics.jobs.validate.checks import Subject
-from asymptotics.jobs.validate.sections import NAMES, WITH_FORMS, sections_of
+from asymptotics.jobs.validate.sections import sections_for
 from asymptotics.jobs.validate.sections.likeness import likeness_around
 from asymptotics.models.together import described, maps_beside
 from asymptotics.storage.results import Result
@@ -67,7 +67,7 @@ def validate(
         tested = found.paper_map if (found := likeness_around(own, bcls)) else None
     ode = ODE(own).precise() if has_forms else finest_ode(own)
     subject = Subject(own, tested, paper_map is not None, bcls, closeness, schedule)
-    sections = {name: sections_of()[name] for name in (WITH_FORMS if has_forms else NAMES)}
+    sections = sections_for(has_forms)
     tables: dict[str, Table] = {}
     checks = []
     settings: dict[str, Any] = {}

@@ -30,3 +30,8 @@ def sections_of(result: Result | None = None) -> dict[str, Section]:
     """The sections by name: all of them, or those that `result` holds."""
     names = [name for name in (*NAMES, *WITH_FORMS) if result is None or name in result.settings["sections"]]
     return {name: cast(Section, importlib.import_module(f"{__name__}.{name}")) for name in names}
+
+
+def sections_for(has_forms: bool) -> dict[str, Section]:
+    """The sections that a new validation computes."""
+    return {name: sections_of()[name] for name in (WITH_FORMS if has_forms else NAMES)}
