@@ -82,6 +82,9 @@ class Lanes:
 class Memory:
     """Its attributes load and store the fields of a record. Each field's lanes stand side by side."""
 
+    _writer: Writer
+    _record: Any
+
     def __init__(self, writer: Writer, record: np.dtype) -> None:
         vars(self).update(_writer=writer, _record=record)
 
@@ -93,7 +96,7 @@ class Memory:
             self._writer.store(part, address, align=8)
 
     def _addresses(self, name: str) -> list[Any]:
-        writer, first = vars(self)["_writer"], vars(self)["_record"].fields[name][1] // 8
+        writer, first = self._writer, self._record.fields[name][1] // 8
         places = (_INT64(first + n * writer.each) for n in range(writer.registers))
         pointer = writer.kind(_DOUBLE).as_pointer()
         return [writer.bitcast(writer.gep(writer.function.args[0], [own]), pointer) for own in places]

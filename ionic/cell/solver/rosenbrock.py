@@ -47,15 +47,16 @@ def _solve(W: Factors, right: State) -> State:
 
 def take_step(equations: Equations, dt: Real) -> Step:
     W = _factorise(equations.jacobian)
-    start, k = equations.start, [(own,) for own in _solve(W, equations.first_rates)]
+    k: list[tuple[Real, ...]] = [(own,) for own in _solve(W, equations.first_rates)]
+    start = equations.start
     point: Any = start
     for n in range(1, len(A)):
-        if A[n][:-1] == A[n - 1] and A[n][-1] == 1:  # the last stages each correct the one before
+        if A[n] == (*A[n - 1], 1.0):  # the last stages each correct the one before
             point = [y + own[-1] for y, own in zip(point, k, strict=True)]
         else:
             point = [_plus(y, A[n], own) for y, own in zip(start, k, strict=True)]
         right = equations.rates(point, lambda term, i, n=n, k=k: _plus(term, C[n], k[i]))  # type: ignore[misc]
-        k = [(*own, new) for own, new in zip(k, _solve(W, right), strict=True)]  # type: ignore[misc]
+        k = [(*own, new) for own, new in zip(k, _solve(W, right), strict=True)]
     v, h, z = (y + own[-1] for y, own in zip(point, k, strict=True))
     return Step(dt, equations, k, (v, h, z), dense_output(start[0], v, k[0]))
 
