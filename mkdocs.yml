@@ -70,7 +70,7 @@ nav:
       - Earlier maps, and your own: maps.md
       - Recordings: recordings.md
       - Fitting and calibration: fitting.md
-      - Figures: figures.md
+      - Gallery of figures: figures.md
       - Export: export.md
   - Theory:
       - The model: model.md
@@ -92,5 +92,6 @@ nav:
       - Contributing: contributing.md
       - The solver: solver.md
       - Models from files: internals/equations.md
+      - Finding orbits: internals/orbits.md
       - Judging a validation: internals/validation.md
       - Finding beats: internals/extraction.md

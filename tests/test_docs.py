@@ -1,4 +1,4 @@
-"""The examples and the tutorials in the docs run, and their links lead somewhere."""
+"""The examples and the tutorials in the docs run, their links lead somewhere, and the site builds."""
 
 import json
 import os
@@ -94,6 +94,19 @@ def test_a_tutorial_prints_and_draws_what_it_shows(page, tmp_path):
     shown = [line for kind, block in BLOCK.findall(text) if kind == "text" for line in block.splitlines()]
     assert shown
     assert [line for line in shown if not is_among(line, printed)] == [], printed
+
+
+def test_the_site_builds_strictly(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr[-3000:]
+
+    pages = {path: path.read_text(encoding="utf-8") for path in tmp_path.rglob("*.html")}
+    assert "<math" in pages[tmp_path / "derivation.html"]
+    assert 'id="ionic.Schedule.periodic"' in pages[tmp_path / "reference" / "ionic.html"]
+    unrendered = [path.name for path, text in pages.items() if "$$" in text or "arithmatex" in text]
+    fetching = [path.name for path, text in pages.items() if re.search(r'(src=|<link [^>]*href=)"http', text)]
+    assert (unrendered, fetching) == ([], [])
 
 
 def anchors(page):

@@ -1,4 +1,4 @@
-"""1:1 orbits of any model, stable or not, solved for directly. docs/steady.md describes the method."""
+"""1:1 orbits of any model, stable or not, solved for directly. docs/internals/orbits.md has the method."""
 
 import contextlib
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Naming the rhythm at the end of a periodically paced run. docs/steady.md describes the method."""
+"""Naming the rhythm at the end of a periodically paced run. docs/internals/orbits.md has the method."""
 
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias

@@ -1,7 +1,7 @@
 """Orbits of models with many states, some of which take thousands of beats to settle, or never move.
 
 A conserved quantity, such as charge, gives a multiplier of 1 and a family of orbits. The one wanted is that
-which pacing would reach, so Newton's steps keep the quantity as it is. docs/files.md has the method.
+which pacing would reach, so Newton's steps keep the quantity as it is. See docs/internals/equations.md.
 """
 
 from functools import partial

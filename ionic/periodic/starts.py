@@ -1,4 +1,4 @@
-"""States from which Newton's method can find a 1:1 orbit. docs/steady.md describes the method."""
+"""States from which Newton's method can find a 1:1 orbit. docs/internals/orbits.md has the method."""
 
 from typing import NamedTuple
 
