@@ -45,7 +45,7 @@ def figures(result: Result) -> dict[str, Figure]:
     panels = {
         "s12": (draw_s12, "Step 1: S1-S2 slope"),
         "s_dyn": (draw_s_dyn, "Step 2: dynamic slope"),
-        "a_max": (draw_a_max, "Step 3: dynamic restitution"),
+        "a_max": (draw_a_max, "Step 3: steady beats"),
         "tau_pump": (draw_tau_pump, "Step 4: transients"),
         "beats": (draw_beats, f"The fitted map ({result.settings['method']})"),
         "residuals": (draw_residuals, f"Residuals: {result.settings['rms']:.3f} ms RMS"),
