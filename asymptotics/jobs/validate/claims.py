@@ -198,7 +198,8 @@ def _form(trial: Trial) -> Finding:
     # A form that loses the orbit has changed the response, and counts as an APD of 0.
     ratios = np.nan_to_num([apd(changes) for changes in others]) / apd({})
     farthest = ratios[np.nan_to_num(np.abs(ratios - 1), nan=-1).argmax(axis=0), np.arange(len(trial.bcl))]
-    return _agreement(trial.bcl, farthest, "APD with the other shape, or v_sldn 0.8 or 0.95, over its own")
+    name = "APD with the other shape, or v_sldn 0.8 or 0.95, over its own (0 if 1:1 is lost)"
+    return _agreement(trial.bcl, farthest, name)
 
 
 def _global_curves(trial: Trial) -> list[tuple[Floats, Floats]]:
