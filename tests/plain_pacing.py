@@ -48,7 +48,7 @@ def held_at_shortest_dis(population, margins=(1.002, 1.02, 1.08), stimuli=1200):
     step = np.maximum(lost[:, None] - back, 0).ravel()
     held = paced(population.take(rows), ramp[rows, step], stimuli, eased.states[rows, step])
     regular = np.ptp(held.apd[:, -stimuli // 4 : -1], axis=1) < 4 * LEVEL
-    # A beat on the very edge of firing again may pass at the usual tolerance.
+    # These runs are not repeated, so a beat on the very edge of firing again may have passed.
     last = paced(population.precise().take(rows), ramp[rows, step], 2, held.states[:, -2])
     regular &= last.status == Status.OK
     return population.take(rows[regular]), ramp[rows, step][regular], held.apd[regular, -2]

@@ -86,8 +86,12 @@ def serve(job: Job, lane: Records, run: Records, regions: Records) -> bool:
         run.pulse_on, lane.stimulus = False, 0.0
         _restart_steps(lane, run, run.region, PULSE_OFF)
     look_again = math.inf
-    if run.region == 0 and not run.pulse_on and len(job.samples) == 0:
-        look_again = _skip_rest(cell, lane, run.interval)
+    if run.region == 0 and not run.pulse_on:
+        # A tail that still hovers at the threshold may fire again, by the smallest error.
+        if lane.t - run.last_end > _WAIT / 2 * cell.tau_out and _margin(cell, lane) <= 0:
+            job.batch.doubted[run.member] = run.stimulus + 1
+        if len(job.samples) == 0:
+            look_again = _skip_rest(cell, lane, run.interval)
 
     if lane.t >= run.interval:
         if run.stimulus + 1 == job.intervals.shape[1]:
@@ -180,16 +184,23 @@ def _leave_open(batch: Batch, run: Records) -> None:
 
 
 @inlined
+def _margin(cell: Records, lane: Records) -> float:
+    """Below every kink, v is sure to die out if this is above 0.
+
+    There dv/dt <= a h v^2 - v/tau_out, with h <= h(0) + t/tau_open. That is linear in 1/v, and gives
+    v(t) <= v(0) exp(-t/tau_out)/margin.
+    """
+    a = lane.slope * lane.x1
+    return 1 - a * abs(lane.v) * cell.tau_out * (lane.h + cell.tau_out * lane.opening)
+
+
+@inlined
 def _skip_rest(cell: Records, lane: Records, interval: float) -> float:
     """Below every kink h and c have closed forms. Jump to the next stimulus if v is sure to have died out.
 
-    There dv/dt <= a h v^2 - v/tau_out, with h <= h(0) + t/tau_open. That is linear in 1/v, and gives
-    v(t) <= v(0) exp(-t/tau_out)/margin, with margin = 1 - a v(0) tau_out (h(0) + tau_out/tau_open) > 0.
     Returns when to try again, if v is still too near the threshold to tell.
     """
-    v, h, rest = lane.v, lane.h, interval - lane.t
-    a = lane.slope * lane.x1
-    margin = 1 - a * abs(v) * cell.tau_out * (h + cell.tau_out * lane.opening)
+    v, h, rest, margin = lane.v, lane.h, interval - lane.t, _margin(cell, lane)
     decay = rest * lane.outward
     left = v * math.exp(-decay) if decay < 50 else 0.0
     if abs(left) < margin * _NEGLIGIBLE_V * lane.tolerance:

@@ -124,3 +124,17 @@ def test_a_pulse_that_only_just_fails_does_not_stall_a_long_rest():
     many = pace_many([ODE(cell, tolerance=1e-7) for cell in cells], Schedule([1e9]), state=(0, 1, 15_000))
     assert set(many.flag[:, 0]) == {Flag.BEAT, Flag.SKIPPED}
     assert set(many.status) <= {Status.OK, Status.INACCURATE}  # the latter at the very threshold
+
+
+def test_a_tail_on_the_edge_of_firing_again_is_solved_closely():
+    times = {"tau_in": 0.012257, "tau_out": 2.1342, "tau_fclose": 150.63, "tau_sclose": 195.2}
+    memory = {"tau_open": 28.852, "tau_pump": 1288.9, "epsilon": 0.23227, "beta": 1.7613, "kappa": 0.52062}
+    levels = {"v_sldn": 0.60037, "v_crit": 0.21231, "v_stim": 0.30413, "t_stim": 0.72727}
+    cell = CELL.replace(**times, **memory, **levels, shape="tent")
+    starts = [(0, 1, c) for c in np.linspace(0.112, 0.118, 61)]
+    usual, close = (
+        pace_many([ODE(cell, tolerance=tolerance)] * len(starts), Schedule([1400]), state=starts).status
+        for tolerance in (1e-3, 1e-7)
+    )
+    assert set(close) == {Status.OK, Status.SELF_EXCITED}
+    assert usual == close
