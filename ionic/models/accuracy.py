@@ -118,6 +118,10 @@ def _gains(apd: Floats, di: Floats, tolerance: float) -> Floats:
         # Other curves show in their chords. Under steady pacing a drift has chords near -1, and is harmless.
         change = np.diff(di)
         chord = np.where(np.abs(change) > 10 * tolerance, np.diff(apd) / change, 0.0)
+        # A drift that turns has steep chords too, but only a steep curve has them in second differences.
+        is_steady = np.abs(change[:, 1:] + np.diff(apd)[:, :-1]) < 0.1 * np.abs(change[:, 1:])
+        bound = np.where(is_steady, np.abs(np.diff(apd, 2) / np.diff(change)), np.nan)
+        chord[:, 1:] = np.copysign(np.fmin(np.abs(chord[:, 1:]), bound), chord[:, 1:])
         slope[:, 1:] = np.fmax(slope[:, 1:], np.where(chord < -1.1, -chord, chord))
         squares = np.fmax(slope, 0.0).T ** 2
         squares[0] = 1

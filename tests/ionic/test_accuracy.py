@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from asymptotics import SweepSpec, default_cell, sweep
-from ionic import ODE, Model, Schedule, SimulationError, State, Status, pace_many, parameter
+from ionic import ODE, Flag, Model, Schedule, SimulationError, State, Status, pace_many, parameter
+from ionic.core.batch import empty_batch
+from ionic.models.accuracy import doubted_stimuli
 from tests import plain_ode
 from tests.random_cells import wild_population
 
@@ -134,3 +136,20 @@ def test_a_cell_that_chatters_at_v_crit_is_told_so():
     with pytest.raises(SimulationError, match=r"v = 0\.147.*chatters at v_crit") as caught:
         ODE(cell).pace(Schedule([1e5]))
     assert caught.value.status == Status.CHATTER
+
+
+@pytest.mark.parametrize(
+    ("departure", "is_doubted"),
+    [
+        (lambda n: 3 * 0.8**n - 20 * 0.98**n, False),
+        (lambda n: 0.02 * (-1.3) ** n, True),
+        (lambda n: 0.1 * 1.2**n, True),
+    ],
+    ids=["memories that turn", "growing alternans", "running away"],
+)
+def test_a_drift_is_told_from_an_error_that_grows(departure, is_doubted):
+    batch = empty_batch(1, 25, 1)
+    batch.flag[:], batch.status[:] = Flag.BEAT, Status.OK
+    batch.apd[0] = 250 + departure(np.arange(25.0))
+    batch.di[0] = np.r_[np.nan, 1000 - batch.apd[0, :-1]]
+    assert doubted_stimuli(batch, 1e-3).any() == is_doubted
