@@ -3,15 +3,18 @@
 import os
 import sys
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 
 import myokit
 import numpy as np
+import tomli_w
 from myokit.lib import guess
 
 from asymptotics import SweepSpec, make_model, sweep
 from benchmarks.startup import measure
-from benchmarks.timing import cpu_seconds
+from benchmarks.timing import cpu_seconds, side_by_side
 from ionic import Schedule, pace_many
 from ionic.core.population import Population
 from ionic.periodic.orbits import find_orbits
@@ -61,8 +64,9 @@ def paced(path: Path, peer: Peer) -> float:
         return np.array([peer.apds(bcl, BEATS, tolerance) for bcl in BCLS[MYOKIT_BCLS]])
 
     tolerance, few = loosest(OURS, swept, exact), exact[MYOKIT_BCLS]
-    many, one = cpu_seconds(swept, tolerance) / exact.size, cpu_seconds(alone, tolerance) / few.size
-    peers = cpu_seconds(theirs, loosest(THEIRS, theirs, few), repeats=1) / few.size
+    works = {swept: tolerance, alone: tolerance, theirs: loosest(THEIRS, theirs, few)}
+    seconds = side_by_side({work: partial(work, own) for work, own in works.items()}, 2, time.process_time)
+    many, one, peers = np.array(list(seconds.values())) / [exact.size, few.size, few.size]
     costs = "".join(f"{1e3 * cost:10.3f}" for cost in (peers, many, one))
     print(f"  {path.stem:20}{costs}{peers / many:10.0f}{peers / one:10.0f}", flush=True)
     return peers
@@ -96,3 +100,10 @@ def main() -> None:
         for model in (paths[0], paths[3], paths[3], "ode", "ode"):  # the first also compiles the driver
             arguments = ["-m", "asymptotics", "pace", "--model", str(model)]
             print(f"  {Path(model).stem:20}{measure(arguments, cache)}")
+        print("\nA sweep of three beats a point, in a new process:")
+        spec, out = Path(cache, "spec.toml"), str(Path(cache, "out.h5"))
+        for points in (100, 10_000, 50_000):  # the first compiles
+            axis = {"bcl": {"from": 600, "to": 1300, "count": points}}
+            spec.write_text(tomli_w.dumps({"models": [str(paths[0].resolve())], "beats": 3, "axes": axis}))
+            arguments = ["-m", "asymptotics", "sweep", str(spec), "--out", out, "--overwrite"]
+            print(f"  {points:<20,}{measure(arguments, cache)}")
