@@ -64,7 +64,10 @@ def delay(cell: Records, c: float) -> tuple[float, float, float]:
     mu = math.exp(-ell)
     xi = 1 - 2 * max(lower_knee(cell), cell.v_crit)
     sharp, flat, deep = _CORNER_HOLDS if cell["shape"] == TENT else _FOLD_HOLDS
-    x = min(max((mu * max(deep / xi, 1.0) - sharp) / (flat - sharp), 0.0), 1.0)
+    shallow = max(deep / xi, 1.0)
+    if cell["shape"] == TENT and shallow > 1:  # the corner's series is in mu^3/xi, and the fold's in mu/xi
+        shallow **= 1 / 3
+    x = min(max((mu * shallow - sharp) / (flat - sharp), 0.0), 1.0)
     flatness, time, dropped = x * x * (3 - 2 * x), 0.0, 0.0
     if flatness < 1:
         if cell["shape"] == TENT:
@@ -115,7 +118,7 @@ def _corner(m: float, small: float, drift: float, xi: float) -> tuple[float, flo
     right = first + small * ((first + 1) / d + 3.5 - 3 * m + 4.5 * drift) - m * small**2 * first**3 / 3
     sigma = 2 * right / (1 + math.sqrt(max(1 + 2 * (1 + drift) * small * right, 0.0)))
     time = -math.log1p(-min(m * small * sigma, 0.5)) / (m * small)
-    return time, (small * first) ** 2 * (1 + 1 / d) * (1 + m) / 4
+    return time, (small * first) ** 2 * (1 + 1 / d) / min(d, 1.0) * (1 + m) / 4
 
 
 @inlined
