@@ -49,8 +49,9 @@ def conserved_change(
     free = np.linalg.svd(kept)[2][len(kept) :].T
     coefficients = free @ np.linalg.lstsq(terms / sizes @ free, -speeds @ across, 1e-13)[0] / sizes[:, None]
     reached = 2 * (way / np.where(span == 0, 1, span))[involved] - 1
-    integrals = _basis(reached, legendre.legint(_POLYNOMIALS, lbnd=-1)) * span[involved, None] / 2
-    return np.asarray(-across.T @ way - np.r_[way, integrals.ravel()] @ coefficients, float)
+    antiderivatives = np.asarray(legendre.legint(_POLYNOMIALS, lbnd=-1), float)
+    integrals = _basis(reached, antiderivatives) * span[involved, None] / 2
+    return -across.T @ way - np.r_[way, integrals.ravel()] @ coefficients
 
 
 def _basis(x: Floats, polynomials: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Early stimuli, tried on copies of a model after some of its beats."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +95,7 @@ def with_probes(beats: Beats, premature: Premature) -> tuple[Beats, Premature]:
     after, elapsed = premature.rows[beat] + 1, premature.rests[wanted]
     time = np.r_[0, np.cumsum(beats.interval)]
     time = np.insert(time, after, time[after - 1] + premature.ends[beat] + elapsed)
-    added = (
+    added: tuple[Any, ...] = (
         elapsed,
         premature.latency[wanted],
         premature.apd[wanted],
