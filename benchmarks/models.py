@@ -20,8 +20,8 @@ from ionic.core.population import Population
 from ionic.periodic.orbits import find_orbits
 
 ACCURACY, THRESHOLD = 0.01, -70
-BCLS, BEATS = np.linspace(600, 1300, 32), 50
-MYOKIT_BCLS = slice(None, None, 10)  # it paces only these, which can only loosen its tolerance
+BCLS, BEATS = np.linspace(600, 1300, 128), 50
+MYOKIT_BCLS = slice(None, None, 40)  # it paces only these, which can only loosen its tolerance
 CURVE = np.linspace(450, 2000, 20)
 # The files of myokit/models, in the folder that RESTITUTION_MODELS names.
 FILES = ("beeler-1977.mmt", "tentusscher-2006.mmt", "courtemanche-1998.mmt", "ohara-2011.mmt")
