@@ -72,4 +72,6 @@ class CellModel(Model):
         return id(type(self)), getattr(self, "tolerance", None)
 
     def orbit_guess(self, records: Records, bcl: Floats, recovery: Floats) -> Floats:
-        return np.column_stack([np.zeros_like(recovery), recovery, balanced_c(records, bcl)])
+        states = np.zeros((len(recovery), 3))
+        states[:, 1], states[:, 2] = recovery, balanced_c(records, bcl)
+        return states

@@ -27,10 +27,11 @@ class Batch(NamedTuple):
 
 
 def empty_batch(members: int, stimuli: int, state_size: int) -> Batch:
-    latency, apd, di = np.empty((3, members, stimuli))
-    states = np.empty((members, stimuli + 1, state_size))
+    times, states = np.empty((3, members, stimuli)), np.empty((members, stimuli + 1, state_size))
     flag, status = np.empty((members, stimuli), np.int8), np.empty(members, np.int8)
-    return Batch(latency, apd, di, flag, states, status, np.full(members, UNJUDGED, np.int64))
+    doubted = np.empty(members, np.int64)
+    doubted.fill(UNJUDGED)
+    return Batch(times[0], times[1], times[2], flag, states, status, doubted)
 
 
 def batch_rows(batch: Batch, rows: slice) -> Batch:

@@ -1,6 +1,5 @@
 """Named parameters whose units and ranges are stated once, for one set and for arrays of sets alike."""
 
-import copy
 import dataclasses
 import functools
 import math
@@ -117,8 +116,8 @@ class Parameters:
         return self._with(**changes)
 
     def _with(self, **attributes: Any) -> Self:
-        changed = copy.copy(self)
-        vars(changed).update(attributes)
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **attributes)
         changed.__post_init__()
         return changed
 
@@ -163,10 +162,8 @@ def make_records(kind: Kind, columns: Mapping[str, ArrayLike], size: int = 1) ->
 def to_records(values: Parameters) -> Records:
     """The record array with this one parameter set."""
     declared, given = values.parameters, values.as_dict()
-    row = tuple(
-        own.choices.index(given[name]) if own.choices else given[name] for name, own in declared.items()
-    )
-    return np.array([row or (0,)], _record_type(tuple(declared))).view(np.recarray)
+    row = [own.choices.index(given[name]) if own.choices else given[name] for name, own in declared.items()]
+    return np.array(row or [0], float).view(_record_type(tuple(declared)), np.recarray)
 
 
 @functools.cache

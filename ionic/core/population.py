@@ -31,7 +31,9 @@ class Population:
 
     def take(self, rows: ArrayLike) -> "Population":
         """The members at `rows`, which may repeat."""
-        return Population(self.model, self.records[rows], self.threads)
+        is_positions = isinstance(rows, np.ndarray) and rows.dtype == np.intp
+        records = self.records.take(rows) if is_positions else self.records[rows]  # five times as fast
+        return Population(self.model, records, self.threads)
 
     def copies(self, count: int) -> "Population":
         """`count` members that are all the first."""
@@ -48,14 +50,14 @@ class Population:
 
         With `alike`, each so many members take the steps of their first, so that differences are smooth.
         """
-        table = frozen(np.ascontiguousarray(np.atleast_2d(intervals), dtype=np.float64))
-        if len(table) not in (1, len(self)):
-            raise InputError(f"{len(table)} rows of intervals do not fit {len(self)} members")
-        batch = empty_batch(len(self), table.shape[1], len(self.model.rest))
+        table, n = frozen(np.array(intervals, float, copy=None, order="C", ndmin=2)), len(self.records)
+        if len(table) not in (1, n):
+            raise InputError(f"{len(table)} rows of intervals do not fit {n} members")
+        batch = empty_batch(n, table.shape[1], len(self.model.states))
         batch.states[:, 0] = self.model.rest if states is None else states
 
         run = self.model.run if alike == 1 else functools.partial(self.model.run_alike, group=alike)
-        if 0 < len(self) <= _SLOW_MEMBERS_A_SHARE:  # one share, and cutting it out costs more than a beat
+        if 0 < n <= _SLOW_MEMBERS_A_SHARE:  # one share, and cutting it out costs more than a beat
             run(self.records, table, batch)
             return batch
 
@@ -63,8 +65,8 @@ class Population:
             run(self.records[rows], table if len(table) == 1 else table[rows], batch_rows(batch, rows))
 
         shares = 1 if self.threads == 1 else _SHARES_A_THREAD * self.threads
-        members = min(_BEATS_A_SHARE // self.model.effort // table.shape[1], -(-len(self) // shares))
+        members = min(_BEATS_A_SHARE // self.model.effort // table.shape[1], -(-n // shares))
         least = _SLOW_MEMBERS_A_SHARE * alike if self.model.is_slow else _MEMBERS_A_SHARE
         share = max(-(-members // least), 1) * least
-        in_threads(run_share, len(self), share, self.threads)
+        in_threads(run_share, n, share, self.threads)
         return batch

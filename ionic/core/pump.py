@@ -24,9 +24,10 @@ def pumped(parameters: Records, c: float, time: float) -> float:
 
 def balanced_c(parameters: Records, period: Floats) -> Floats:
     """c just before a beat, when one comes every `period`. Exact for the linear pump, else a first guess."""
-    power, epsilon = parameters.pump_power, parameters.epsilon
+    fields = np.asarray(parameters)  # a record array is slow to hand out its own
+    power, epsilon = fields["pump_power"], fields["epsilon"]
     with np.errstate(all="ignore"):
-        mean = (epsilon * parameters.tau_pump / period) ** (1 / power)
+        mean = (epsilon * fields["tau_pump"] / period) ** (1 / power)
         decay = power * epsilon / mean
         c = mean + epsilon * (1 / np.expm1(decay) - 1 / decay)
     return np.where(epsilon > 0, np.maximum(c, 0.0), 0.0)

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ionic.base.arrays import Floats
-from ionic.base.errors import SimulationError, as_positive
+from ionic.base.errors import InputError, SimulationError, as_positive
 from ionic.core.beats import Flag
 from ionic.core.dynamics import Dynamics
 from ionic.core.population import Population
-from ionic.core.schedule import Schedule
+from ionic.core.schedule import MAX_INTERVAL
 from ionic.core.status import Status
 from ionic.periodic.scanning import further_starts
-from ionic.periodic.shooting import Rows, solve_cycles
+from ionic.periodic.shooting import Cycles, solve_cycles
 from ionic.periodic.slow import slow_orbits
 from ionic.periodic.starts import Starts, first_starts, roughly
 
@@ -65,7 +65,8 @@ class Orbits(NamedTuple):
 
 def find_orbit(model: Dynamics, bcl: float) -> Orbit:
     """What `Model.orbit` returns."""
-    bcl = float(Schedule([as_positive("bcl", bcl)]).intervals[0])
+    if (bcl := as_positive("bcl", bcl)) > MAX_INTERVAL:
+        raise InputError(f"bcl must be positive and at most {MAX_INTERVAL:g} ms, not {bcl:g}")
     orbits = find_orbits(Population(model), bcl)
     status = Status(orbits.status[0])
     if status != Status.OK:
@@ -84,42 +85,37 @@ def stable_orbit(model: Dynamics, bcl: float) -> Orbit | None:
 
 def find_orbits(population: Population, bcl: ArrayLike) -> Orbits:
     """The 1:1 orbit of each member at its own `bcl`, or at one for all. Of several, it is a stable one."""
-    n, size = len(population), len(population.model.states)
-    bcl = np.full(n, bcl, float)
-    if population.model.is_slow:
-        found = slow_orbits(population, bcl)
-        return Orbits(found.apd[:, 0], bcl - found.apd[:, 0], *found[2:])
-    rough, precise = roughly(population), population.precise()
-    with np.errstate(all="ignore"):
-        starts, status = first_starts(rough, bcl)
-        apd, di = np.full((2, n), np.nan)
-        state, multipliers = np.full((n, size), np.nan), np.full((n, size), np.nan, complex)
-        orbits = Orbits(apd, di, state, multipliers, np.zeros(n, bool), status, starts.simulated)
-        _solve(precise, bcl, np.arange(n), starts, orbits)
-        rows = (~orbits.stable & (status != Status.INVALID.value)).nonzero()[0]
-        if rows.size:
-            for starts in further_starts(rough.take(rows), bcl[rows], state[rows]):
-                orbits.simulated[rows] += starts.simulated
-                _solve(precise, bcl, rows, starts, orbits)
-    return orbits
+    bcl = np.full(len(population), bcl, float)
+    found = slow_orbits(population, bcl) if population.model.is_slow else _search(population, bcl)
+    return Orbits(found.apd[:, 0], bcl - found.apd[:, 0], *found[2:])
 
 
-def _solve(population: Population, bcl: Floats, rows: Rows, starts: Starts, orbits: Orbits) -> None:
-    """Record in `orbits` what the `starts` of the `rows` lead to, where that is better than what it has."""
-    wanted = np.isfinite(starts.state).all(axis=1) & ~orbits.stable[rows]
-    rows = rows[wanted]
-    if not rows.size:
-        return
-    flags = np.full((len(rows), 1), Flag.BEAT.value, np.int8)
-    members = population if len(rows) == len(population) else population.take(rows)
-    draft = roughly(members, _DRAFT_TOLERANCE)
-    found = solve_cycles(members, bcl[rows], flags, starts.state[wanted], starts.steepness[wanted], draft)
-    orbits.simulated[rows] += found.simulated
-    better = found.stable | (found.status == Status.OK.value) & np.isnan(orbits.apd[rows])
-    rows, apd = rows[better], found.apd[better, 0]
-    orbits.apd[rows], orbits.di[rows], orbits.status[rows] = apd, bcl[rows] - apd, Status.OK.value
-    orbits.state[rows], orbits.multipliers[rows] = found.state[better], found.multipliers[better]
-    orbits.stable[rows] = found.stable[better]
+@np.errstate(all="ignore")
+def _search(population: Population, bcl: Floats) -> Cycles:
+    rough = roughly(population)
+    starts, otherwise = first_starts(rough, bcl)
+    best = _solve(population, bcl, starts)
+    if np.count_nonzero(best.stable) == len(bcl):
+        return best
+    np.copyto(best.status, otherwise, where=best.status != Status.OK)
+    rows = (~best.stable & (best.status != Status.INVALID)).nonzero()[0]
+    for starts in further_starts(rough.take(rows), bcl[rows], best.state[rows]) if rows.size else ():
+        state = np.where(best.stable[rows, None], np.nan, starts.state)
+        found = _solve(population.take(rows), bcl[rows], starts._replace(state=state))
+        simulated = best.simulated[rows] + found.simulated
+        better = found.stable | (found.status == Status.OK) & (best.status[rows] != Status.OK)
+        for kept, own in zip(best, found, strict=True):
+            np.asarray(kept)[rows[better]] = np.asarray(own)[better]
+        best.simulated[rows] = simulated
+    return best
+
+
+def _solve(population: Population, bcl: Floats, starts: Starts) -> Cycles:
+    """What the `starts` lead to, with the beats that it took to find them counted in."""
+    flags, draft = np.full((len(bcl), 1), Flag.BEAT.value, np.int8), roughly(population, _DRAFT_TOLERANCE)
+    found = solve_cycles(population.precise(), bcl, flags, starts.state, starts.steepness, draft)
+    found.simulated[:] += starts.simulated
+    return found
 
 
 def multiplier_columns(orbits: Orbits) -> dict[str, Floats]:

@@ -127,9 +127,9 @@ def _solve(
             keep[keep] = way_is_clear(
                 population.take(members[keep]), *way, resolution, smooth=not (last or is_slow)
             )
-        members = members[keep]
+        members, di = members[keep], found.di(bcl[members])[keep]
         settled.rhythm[members] = rhythm_code(period, (cycle[keep] > 0).sum(axis=1))
-        settled.apd[members, :period], settled.di[members, :period] = found.apd[keep], found.di[keep]
+        settled.apd[members, :period], settled.di[members, :period] = found.apd[keep], di
         settled.stimuli[members], settled.state[members] = period, found.state[keep]
         settled.multipliers[members] = found.multipliers[keep]
 

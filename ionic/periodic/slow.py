@@ -79,7 +79,7 @@ def slow_cycles(population: Population, bcl: Floats, flags: NDArray[np.int8], st
     )
     for row in np.flatnonzero([search.is_solved for search in searches]):
         value[row], multipliers[row] = searches[row].value, searches[row].linear.multipliers
-    return cycles_of(bcl, flags, sizes * value[:, :size], value[:, size:], multipliers, status, simulated)
+    return cycles_of(flags, sizes * value[:, :size], value[:, size:], multipliers, status, simulated)
 
 
 def rate_dependence(population: Population, bcl: Floats, states: Floats) -> Floats:

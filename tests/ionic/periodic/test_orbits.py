@@ -121,7 +121,10 @@ def test_an_orbit_does_not_depend_on_its_neighbours(name):
     population, bcl = random_population(name, 150, seed=3)
     together = find_orbits(population, bcl)
     threaded = Population(population.model, population.records, threads=2)
-    for rows in (np.random.default_rng(0).permutation(150)[:131], [7], [8]):
+    # A member on its own is searched for in scalars, so each way of ending is tried alone.
+    endings = np.column_stack([together.status, together.stable, np.minimum(together.simulated, 30)])
+    alone = np.unique(endings, axis=0, return_index=True)[1][:, None]
+    for rows in (np.random.default_rng(0).permutation(150)[:131], *alone):
         for part, whole in zip(find_orbits(threaded.take(rows), bcl[rows]), together, strict=True):
             np.testing.assert_array_equal(part, whole[rows])
 
@@ -140,7 +143,7 @@ def test_a_cell_that_never_fires_has_no_orbit(kind):
         kind(default_cell().replace(v_stim=0)).orbit(1000)
 
 
-@pytest.mark.parametrize("bcl", [0, -5, math.nan, math.inf, "1000", None])
+@pytest.mark.parametrize("bcl", [0, -5, math.nan, math.inf, 1e300, "1000", None])
 def test_a_bad_bcl_is_refused(bcl):
     with pytest.raises(InputError, match="bcl"):
         TABLE_1.orbit(bcl)
