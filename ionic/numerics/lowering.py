@@ -1,14 +1,15 @@
 """Less LLVM code for what kernels do most. The time to compile goes with the amount of that code."""
 
-import operator
 from typing import Any
 
+from llvmlite.ir import FunctionType
 from numba import types
 from numba.core import cgutils, ir, lowering
 from numba.core.imputils import lower_cast, lower_getattr_generic
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, models, register_model
+from numba.core.utils import OPERATORS_TO_BUILTINS
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 
 class Reference(types.Type):
@@ -78,6 +79,23 @@ def unpack_references(function: ir.FunctionIR) -> None:
             unpacking.value = whole
 
 
+def rarely(condition: bool) -> bool:
+    """The `condition` of an `if`, marked so that the other way is the one for which registers are kept."""
+    return condition
+
+
+@type_callable(rarely)
+def _rarely_typing(_context: Any) -> Any:
+    return lambda condition: types.boolean
+
+
+@lower_builtin(rarely, types.Boolean)
+def _expect_false(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    bit = cgutils.bool_t
+    expect = builder.module.declare_intrinsic("llvm.expect", [bit], FunctionType(bit, [bit, bit]))
+    return builder.call(expect, [values[0], cgutils.false_bit])
+
+
 def is_extremum(function: Any, kinds: tuple[types.Type, ...]) -> bool:
     """Whether this is `min` or `max` of several numbers, for which numba would compile a function."""
     numbers = all(types.unliteral(kind) in (types.float64, types.int64) for kind in kinds)
@@ -89,12 +107,17 @@ def is_extremum(function: Any, kinds: tuple[types.Type, ...]) -> bool:
     )
 
 
+_ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+_COMPARISONS = ("<", "<=", ">", ">=", "==")
+
+
 class Lower(lowering.Lower):
-    """Writes elements of arrays, extrema and whole powers in place, and never clears a variable."""
+    """Writes arithmetic, elements of arrays and extrema in place."""
+
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        return cgutils.alloca_once(self.builder, lltype, name=name)  # numba would size it for a debugger
 
     def lower_inst(self, inst: Any) -> Any:
-        if isinstance(inst, ir.Del):
-            return None  # there are no references to release
         if isinstance(inst, ir.SetItem | ir.StaticSetItem):
             index = inst.index if isinstance(inst, ir.SetItem) else inst.index_var
             if address := self._element(inst.target, index):
@@ -113,21 +136,34 @@ class Lower(lowering.Lower):
         elif expr.op == "call" and not expr.kws and not expr.vararg:
             if is_extremum(self.typeof(expr.func.name), tuple(self.typeof(own.name) for own in expr.args)):
                 return self._extremum(kind, expr)
-        elif expr.op == "binop" and expr.fn is operator.pow:
-            base, exponent = self.typeof(expr.lhs.name), self.typeof(expr.rhs.name)
-            if base == kind == types.float64 and isinstance(exponent, types.IntegerLiteral):
-                return self._power(self.loadvar(expr.lhs.name), exponent.literal_value)
+        elif expr.op in ("binop", "inplace_binop") and (value := self._float_operation(kind, expr)):
+            return value
         return super().lower_expr(kind, expr)
+
+    def _float_operation(self, kind: types.Type, expr: Any) -> Any:
+        """numba would first fail to find each of these for literals, and word an error about it."""
+        symbol = OPERATORS_TO_BUILTINS.get(expr.fn if expr.op == "binop" else expr.immutable_fn)
+        left, right = (self.typeof(own.name) for own in (expr.lhs, expr.rhs))
+        if {types.unliteral(left), types.unliteral(right)} - {types.int64} != {types.float64}:
+            return None
+        if symbol == "**" and kind == types.float64 and isinstance(right, types.IntegerLiteral):
+            return self._power(self.loadvar(expr.lhs.name), right.literal_value)
+        operands = (self._load_as(own, types.float64) for own in (expr.lhs, expr.rhs))
+        if symbol in _ARITHMETIC and kind == types.float64:
+            return getattr(self.builder, _ARITHMETIC[symbol])(*operands)
+        if symbol in _COMPARISONS and kind == types.boolean:
+            return self.builder.fcmp_ordered(symbol, *operands)
+        return None
+
+    def _load_as(self, variable: ir.Var, kind: types.Type) -> Any:
+        return self.context.cast(self.builder, self.loadvar(variable.name), self.typeof(variable.name), kind)
 
     def _extremum(self, kind: types.Type, call: Any) -> Any:
         """As in Python, the first of the values stands unless a later one beats it, which NaN never does."""
         common, builder = self.fndesc.calltypes[call].return_type, self.builder
         compare = builder.fcmp_ordered if common == types.float64 else builder.icmp_signed
         beats = "<" if self.typeof(call.func.name).typing_key is min else ">"
-        best, *others = (
-            self.context.cast(builder, self.loadvar(own.name), self.typeof(own.name), common)
-            for own in call.args
-        )
+        best, *others = (self._load_as(own, common) for own in call.args)
         for other in others:
             best = builder.select(compare(beats, other, best), other, best)
         return self.context.cast(builder, best, common, kind)

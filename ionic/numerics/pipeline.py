@@ -37,24 +37,23 @@ class _Unpacking(FunctionPass):
         return True
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
+@register_pass(mutates_CFG=False, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
     _name = "ionic_lowering"
     lowering_class = Lower
 
 
-# Of numba's passes, those that code needs which has no closures, `with` blocks or array expressions.
+# Of numba's passes, those that code needs which has no closures, `with` blocks or array expressions,
+# and no references to release.
 _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
     _Unpacking,
-    untyped_passes.IRProcessing,
     untyped_passes.DeadBranchPrune,
     untyped_passes.GenericRewrites,
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
     typed_passes.PreLowerStripPhis,
-    typed_passes.IRLegalization,
     _Lowering,
     typed_passes.NoPythonBackend,
 )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionic.numerics.compiling import inlined, kernel
+from ionic.numerics.lowering import rarely
 
 
 class Inner(NamedTuple):
@@ -36,6 +37,21 @@ def test_extrema_and_powers_are_pythons_even_with_nan():
     compiled = kernel(lambda a, b: extremes(a, b) + extremes(b=a, a=b, n=-7))
     for a, b in itertools.product((-1.5, 3.25, math.nan, math.inf), repeat=2):
         np.testing.assert_allclose(compiled(a, b), compiled.py_func(a, b), rtol=1e-15)
+
+
+@inlined
+def operations(a, b, n):
+    total = n
+    total -= a
+    total /= b
+    order = (a < b) + 2 * (a <= n) + 4 * (n > b) + 8 * (a >= 2) + 16 * (a == b) + 32 * (a != b)
+    return total, a * n + 1, n / b, n / 4, n - 1, order, 1.0 if rarely(a > b) else 0.0
+
+
+def test_arithmetic_and_comparisons_are_pythons_even_with_nan():
+    compiled = kernel(lambda a, b, n: operations(a, b, n))
+    for a, b in itertools.product((-1.5, 2.0, math.nan, math.inf), repeat=2):
+        np.testing.assert_equal(compiled(a, b, 2), compiled.py_func(a, b, 2))
 
 
 def test_elements_are_found_from_either_end_in_any_layout():
