@@ -111,13 +111,36 @@ _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _COMPARISONS = ("<", "<=", ">", ">=", "==")
 
 
+def float_result(function: Any, kinds: tuple[types.Type, ...]) -> types.Type | None:
+    """The type that an operator gives, if it does arithmetic on a float or compares one."""
+    symbol = OPERATORS_TO_BUILTINS.get(function, "")
+    if len(kinds) != 2 or not _are_floats(*kinds):
+        return None
+    if symbol in _COMPARISONS:
+        return types.boolean
+    return types.float64 if symbol.removesuffix("=") in _ARITHMETIC else None
+
+
+def _are_floats(left: types.Type, right: types.Type) -> bool:
+    """Whether one is a float, and the other is or will be made one."""
+    return {types.unliteral(left), types.unliteral(right)} - {types.int64} == {types.float64}
+
+
 class Lower(lowering.Lower):
     """Writes arithmetic, elements of arrays and extrema in place."""
 
     def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
         return cgutils.alloca_once(self.builder, lltype, name=name)  # numba would size it for a debugger
 
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        if name in self._singly_assigned_vars:
+            super().storevar(value, name, argidx)
+        else:  # numba would load the old value, to release it
+            self.builder.store(value, self.getvar(name))
+
     def lower_inst(self, inst: Any) -> Any:
+        if isinstance(inst, ir.Assign):  # numba would first spell it out, for a log that is off
+            return self.storevar(self.lower_assign(self.typeof(inst.target.name), inst), inst.target.name)
         if isinstance(inst, ir.SetItem | ir.StaticSetItem):
             index = inst.index if isinstance(inst, ir.SetItem) else inst.index_var
             if address := self._element(inst.target, index):
@@ -144,7 +167,7 @@ class Lower(lowering.Lower):
         """numba would first fail to find each of these for literals, and word an error about it."""
         symbol = OPERATORS_TO_BUILTINS.get(expr.fn if expr.op == "binop" else expr.immutable_fn)
         left, right = (self.typeof(own.name) for own in (expr.lhs, expr.rhs))
-        if {types.unliteral(left), types.unliteral(right)} - {types.int64} != {types.float64}:
+        if not _are_floats(left, right):
             return None
         if symbol == "**" and kind == types.float64 and isinstance(right, types.IntegerLiteral):
             return self._power(self.loadvar(expr.lhs.name), right.literal_value)

@@ -18,7 +18,8 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from ionic.numerics.lowering import Lower, as_passed, is_extremum, unpack_references
+from ionic.base.garbage import collecting_rarely
+from ionic.numerics.lowering import Lower, as_passed, float_result, is_extremum, unpack_references
 
 # Fused multiply-adds are allowed; the other fast-math flags would remove checks for NaN.
 # Kernels allocate nothing, so they need no reference counts (_nrt), which cost an atomic operation each.
@@ -109,13 +110,37 @@ class _Typing:
 def _signature(function: Any, kinds: tuple[types.Type, ...]) -> Any:
     if is_extremum(function, kinds):
         return (types.float64 if types.float64 in kinds else types.int64)(*kinds)
+    if result := float_result(function, kinds):
+        return result(types.float64, types.float64)
     return cpu_target.typing_context.resolve_function_type(function, kinds, {})
+
+
+@functools.cache
+def _import_without_blas() -> None:
+    """numba would import scipy.linalg, a third of a second, only to learn that SciPy is installed."""
+    from numba.np import linalg
+
+    ensure_blas, linalg.ensure_blas = linalg.ensure_blas, lambda: None
+    try:
+        from numba.np import arraymath
+    finally:
+        linalg.ensure_blas = ensure_blas
+    arraymath.ensure_blas = ensure_blas
 
 
 class KernelCompiler(compiler.CompilerBase):
     """numba's `pipeline_class` for a kernel."""
 
     library = _Whole
+
+    @collecting_rarely()
+    def __init__(self, *arguments: Any) -> None:
+        _import_without_blas()
+        super().__init__(*arguments)
+
+    @collecting_rarely()
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        return super().compile_extra(func)
 
     def define_pipelines(self) -> list[PassManager]:
         self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import subprocess
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -65,3 +67,13 @@ def test_elements_are_found_from_either_end_in_any_layout():
             compiled(ours, row)
             fill(pythons, row)
         np.testing.assert_equal(ours, pythons)
+
+
+def test_compiling_imports_no_linear_algebra_and_leaves_numbas_own_whole():
+    program = """
+import sys, numba, numpy as np
+from ionic.numerics.compiling import kernel
+assert kernel(lambda a: a + 1.5)(1) == 2.5 and "scipy.linalg" not in sys.modules
+assert numba.njit(lambda a: a @ a)(np.ones(3)) == 3
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
