@@ -102,6 +102,7 @@ def test_the_command_takes_models_and_a_map(cli, tmp_path):
     assert list(run.rows[0]) == ["stimulus", "ode", "paper", "paper_one_step"]
     assert run.column("paper") == [800]
     assert cli("compare", "--model", "limit", "--map", "map.toml").refused("--model")
+    assert cli("compare", "--reference", "paper", "--map", "map.toml").refused("--reference")
     assert cli("compare", "--model", "limt").refused("limit")
 
 
