@@ -1,5 +1,6 @@
 """Ladders: shrink one small parameter of the paper, or all three, and watch the error that it owns."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from asymptotics.theory.corrected import CorrectedMap
 from asymptotics.theory.limit import LimitMap
 from ionic.base.arrays import Floats, Records
 from ionic.cell.parameters import FAST_TIMES, SHAPES, Cell
-from ionic.core.parameters import to_records
+from ionic.core.parameters import make_records, to_records
 from ionic.core.schedule import checked_bcls
 from ionic.core.status import Status
 from ionic.core.table import Table
@@ -46,7 +47,7 @@ _FLAT = "psi is almost flat at its top (kappa near 1, little memory current), so
 
 
 class _Foot(NamedTuple):
-    """Where ladders start: a row for each rung of each BCL, still with the cell as it was given."""
+    """Where ladders start: a row for each rung of each BCL and shape, otherwise with the given cell."""
 
     cells: Records
     bcl: Floats
@@ -79,23 +80,19 @@ def ladders(cell: Cell, bcl: ArrayLike | None = None, *, paper_map: PaperMap | N
     """
     given = checked_map(cell, paper_map)
     bcls = usual_bcls(cell) if bcl is None else checked_bcls(bcl)
-    climbs: dict[tuple[str, str], Rungs] = {}
-    for shape in SHAPES:
-        foot = _foot(cell.replace(shape=shape), given, bcls)
-        climbs["fast", shape], climbs["corrected", shape] = _fast(foot)
-        climbs["gate", shape], climbs["drift", shape] = _gate(foot), _drift(foot)
-        climbs["joint", shape] = _joint(foot)
+    foot = _foot(cell, given, bcls)
+    climbs = {"gate": _gate(foot), "drift": _drift(foot), "joint": _joint(foot)}
+    climbs["fast"], climbs["corrected"] = _fast(foot)
     rates, rungs = [], []
     for name in LADDERS:
-        for shape in SHAPES:
-            for position, period in enumerate(bcls.tolist()):
-                own = climbs[name, shape].take(slice(position * len(DELTAS), (position + 1) * len(DELTAS)))
-                place = {"ladder": name, "shape": shape, "bcl": period}
-                rate = judge(name, shape, own)
-                if name == "corrected":
-                    rate = _unless_negligible(rate, own, cell.tau_out)
-                rates.append(place | rate._asdict())
-                rungs += [place | row for row in own.as_rows()]
+        for position, (shape, period) in enumerate(itertools.product(SHAPES, bcls.tolist())):
+            own = climbs[name].take(slice(position * len(DELTAS), (position + 1) * len(DELTAS)))
+            place = {"ladder": name, "shape": shape, "bcl": period}
+            rate = judge(name, shape, own)
+            if name == "corrected":
+                rate = _unless_negligible(rate, own, cell.tau_out)
+            rates.append(place | rate._asdict())
+            rungs += [place | row for row in own.as_rows()]
     tables = {
         "rates": Table.from_rows(rates, RATES_UNITS),
         "rungs": Table.from_rows(rungs, {"error": "ms", "predicted": "ms"}),
@@ -130,9 +127,10 @@ def fast_rungs(cells: Records, delta: Floats, error: Floats, end: predictions.En
 
 
 def _foot(cell: Cell, given: PaperMap | None, bcls: Floats) -> _Foot:
-    bcl = bcls.repeat(len(DELTAS))
-    cells = to_records(cell).repeat(len(bcl))
-    return _Foot(cells, bcl, np.tile(DELTAS, len(bcls)), paper_orbits(cells, bcl), tested_apd(given, bcl))
+    bcl = np.tile(bcls.repeat(len(DELTAS)), len(SHAPES))
+    shapes = np.repeat(SHAPES, len(bcls) * len(DELTAS))
+    cells = make_records(cell, cell.as_dict() | {"shape": shapes})
+    return _Foot(cells, bcl, np.resize(DELTAS, len(bcl)), paper_orbits(cells, bcl), tested_apd(given, bcl))
 
 
 def _fast(foot: _Foot) -> tuple[Rungs, Rungs]:

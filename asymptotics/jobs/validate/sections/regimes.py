@@ -69,11 +69,12 @@ def compute(subject: Subject) -> Findings:
     }
     checks = []
     for regime in REGIMES:
-        models = [finest_ode(regime.cell), *maps_beside(regime.cell, cell_to_map(regime.cell))]
-        cycles = {model.name: _cycles(Population(model), regime)[0] for model in models}
         deltas = fast_deltas(regime.cell)
-        stiffer = fast_cells(to_records(regime.cell).repeat(len(deltas)), deltas)
-        rungs = _cycles(Population(models[0], stiffer), regime)
+        # The cell as it is runs beside its stiffer ones, in a lane that would be idle.
+        cells = fast_cells(to_records(regime.cell).repeat(1 + len(deltas)), np.r_[1.0, deltas])
+        ode, *rungs = _cycles(Population(finest_ode(regime.cell), cells), regime)
+        maps = maps_beside(regime.cell, cell_to_map(regime.cell))
+        cycles = {"ode": ode} | {model.name: _cycles(Population(model), regime)[0] for model in maps}
         errors = np.array([rung.distance(cycles["limit"]) for rung in rungs])
         rates = ladders(regime.cell, [regime.bcl, _SLOW_BCL])["rates"]
         checks += [
