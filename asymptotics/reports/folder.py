@@ -1,6 +1,7 @@
 """A result as a folder: its file, its figures, and one page that holds them all."""
 
 import base64
+import functools
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -8,13 +9,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from asymptotics.drawing import draw, render
 from asymptotics.drawing.strips import Strips, strips_of
 from asymptotics.storage.results import Result
 from ionic.base.errors import InputError
 from ionic.base.files import move_into_place, require_writable, write_file
+from ionic.base.forking import shared
+from ionic.base.garbage import collecting_rarely
 from ionic.core.table import format_value
+from ionic.display.style import journal_style
 
 REPORT_NAME = "report.html"
 
@@ -39,9 +46,11 @@ class ReportFolder(NamedTuple):
     def save(self, result: Result, folder: Path, overwrite: bool) -> None:
         """Write all the files, or none."""
         self.require_free(folder, overwrite)
-        figures = draw(result)
-        images = {name: render(figure, "png") for name, figure in figures.items()}
-        strips = {name: strips_of(figure) for name, figure in figures.items()}
+        with collecting_rarely():
+            figures = draw(result)
+            rendered = shared([functools.partial(_rendered, figure) for figure in figures.values()])
+        images = {name: image for name, (image, _) in zip(figures, rendered, strict=True)}
+        strips = {name: own for name, (_, own) in zip(figures, rendered, strict=True)}
         files = {f"{name}.png": image for name, image in images.items()}
         files[REPORT_NAME] = self._page(result, images, strips).encode()
         try:
@@ -70,6 +79,14 @@ class ReportFolder(NamedTuple):
         encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
         environment.globals.update(result=result, images=encoded, strips=strips)
         return environment.get_template(REPORT_NAME).render(self.values(result))
+
+
+def _rendered(figure: Figure) -> tuple[bytes, Strips]:
+    # With one canvas at the picture's resolution, each text is measured once and not three times.
+    with journal_style():
+        figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
+    FigureCanvasAgg(figure)
+    return render(figure, "png"), strips_of(figure)
 
 
 def _move_all(drafts: Path, folder: Path, names: list[str], overwrite: bool) -> None:

@@ -1,6 +1,5 @@
 """restitution validate"""
 
-import contextlib
 import logging
 import textwrap
 from pathlib import Path
@@ -16,6 +15,8 @@ from asymptotics.jobs.reduce.defaults import BCL, WITHIN
 from asymptotics.jobs.trust.option import within_option
 from asymptotics.jobs.trust.within import DEFAULT_WITHIN
 from ionic.base.errors import InputError
+from ionic.base.forking import using_processes
+from ionic.base.garbage import collecting_rarely
 
 if TYPE_CHECKING:
     from asymptotics.storage.results import Result
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _WIDTH = 100
+_MOST_PROCESSES = 4  # with more, all would wait for the longest section
 
 
 @click.command("validate")
@@ -63,12 +65,8 @@ def command(
 
     For any --model but ode, say how many memories its map needs and how slow they are, as reduce does.
     """
-    from asymptotics.cli import EXIT_FAILED
-    from asymptotics.cli.output import format_csv
-    from asymptotics.jobs.validate.job import validate
-    from asymptotics.jobs.validate.report import REPORT_NAME, RESULT_NAME, require_folder, save_report
-    from asymptotics.jobs.validate.verdict import PASSED, failures, verdict
-    from asymptotics.jobs.validate.warming import compiling_ahead
+    from asymptotics.jobs.validate.warming import compile_models
+    from ionic.numerics.compiling import thread_count
 
     if choice.names != ("ode",):
         if map_file or schedule:
@@ -78,15 +76,35 @@ def command(
         return _of_any_model(choice, out, within or WITHIN, bcl, csv, overwrite)
     cell, within = vars(choice.make()[0])["cell"], within or DEFAULT_WITHIN
     paper_map = read_map(map_file, cell) if map_file else None
-    require_folder(out, overwrite)
-    with contextlib.nullcontext() if hasattr(cell, "forms") else compiling_ahead():
+    # A cell with its own forms has its own kernels, which each process would compile.
+    has_forms = hasattr(cell, "forms")
+    with collecting_rarely(), using_processes(1 if has_forms else min(thread_count(None), _MOST_PROCESSES)):
+        if has_forms:
+            _require_folder(out, overwrite)
+        else:
+            compile_models(first=lambda: _require_folder(out, overwrite))
+        from asymptotics.jobs.validate.job import validate
+
         result = validate(cell, paper_map=paper_map, bcl=bcl, within=within, schedule=schedule)
+        return _deliver(result, out, csv, overwrite)
+
+
+def _require_folder(out: Path, overwrite: bool) -> None:
+    """This imports the sections, with SciPy and matplotlib, which takes seconds."""
+    from asymptotics.jobs.validate.report import require_folder
+
+    require_folder(out, overwrite)
+
+
+def _deliver(result: "Result", out: Path, csv: bool, overwrite: bool) -> int:
+    from asymptotics.cli import EXIT_FAILED
+    from asymptotics.cli.output import format_csv
+    from asymptotics.jobs.validate.report import REPORT_NAME, RESULT_NAME, save_report
+    from asymptotics.jobs.validate.verdict import PASSED, failures, verdict
+
     log.info("Drawing the report")
     save_report(result, out, overwrite=overwrite)
-    if csv:
-        click.echo(format_csv(result["checks"]), nl=False)
-    else:
-        click.echo(_summary(result))
+    click.echo(format_csv(result["checks"]) if csv else _summary(result), nl=not csv)
     log.info("\nWrote %s, with %s and the figures beside it", out / REPORT_NAME, RESULT_NAME)
     return 0 if verdict(result).word == PASSED and not failures(result).rows else EXIT_FAILED
 

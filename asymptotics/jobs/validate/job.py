@@ -1,5 +1,6 @@
 """Computing a validation: every section in turn, into one result."""
 
+import functools
 import logging
 from typing import Any
 
@@ -10,12 +11,13 @@ from asymptotics.jobs.budget.job import finest_ode
 from asymptotics.jobs.ladders.job import usual_bcls
 from asymptotics.jobs.ladders.orders import COEFFICIENT_TOLERANCE, ORDER_TOLERANCE
 from asymptotics.jobs.trust.within import DEFAULT_WITHIN, Within
-from asymptotics.jobs.validate.checks import Subject
-from asymptotics.jobs.validate.sections import sections_for
+from asymptotics.jobs.validate.checks import Findings, Subject
+from asymptotics.jobs.validate.sections import TIMED, Section, sections_for
 from asymptotics.jobs.validate.sections.likeness import likeness_around
 from asymptotics.models.together import described, maps_beside
 from asymptotics.storage.results import Result
 from asymptotics.theory.conversion import checked_map, default_cell
+from ionic.base.forking import shared
 from ionic.cell.forms.cell import CellWithForms
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import Cell
@@ -71,9 +73,7 @@ def validate(
     tables: dict[str, Table] = {}
     checks = []
     settings: dict[str, Any] = {}
-    for number, (name, section) in enumerate(sections.items(), 1):
-        log.info("[%d/%d] %s", number, len(sections), section.TITLE)
-        findings = section.compute(subject)
+    for name, findings in _computed(sections, subject).items():
         tables |= findings.tables
         settings |= findings.settings
         checks += [{"section": name, **check._asdict()} for check in findings.checks]
@@ -87,3 +87,18 @@ def validate(
         "coefficient_tolerance": COEFFICIENT_TOLERANCE,
     }
     return Result("validation", {"checks": Table.from_rows(checks), **tables}, settings)
+
+
+def _computed(sections: dict[str, Section], subject: Subject) -> dict[str, Findings]:
+    """The findings of the `sections`, in their order. One that is timed runs last, with nothing beside it."""
+    together = [name for name in sections if name not in TIMED]
+    order = [*together, *(name for name in sections if name in TIMED)]
+
+    def announce(position: int) -> None:
+        log.info("[%d/%d] %s", position + 1, len(order), sections[order[position]].TITLE)
+
+    found = shared([functools.partial(sections[name].compute, subject) for name in together], announce)
+    for position in range(len(together), len(order)):
+        announce(position)
+        found.append(sections[order[position]].compute(subject))
+    return {name: found[order.index(name)] for name in sections}

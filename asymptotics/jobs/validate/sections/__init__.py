@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 NAMES = ("trust", "budget", "atlas", "ladders", "regimes", "beats", "corrected", "claims", "outlook")
 WITH_FORMS = ("trust", "delay", "likeness")  # in their place, for a cell with its own forms
+TIMED = ("corrected",)  # they measure a speed
 
 
 class Section(Protocol):

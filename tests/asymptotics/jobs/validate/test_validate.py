@@ -4,7 +4,6 @@ import base64
 import contextlib
 import io
 import re
-import subprocess
 
 import h5py
 import numpy as np
@@ -12,7 +11,7 @@ import pytest
 
 from asymptotics import CorrectedMap, LimitMap, default_cell, load, save_report, validate
 from asymptotics.cli import main
-from asymptotics.jobs.validate import sections, warming
+from asymptotics.jobs.validate import sections
 from asymptotics.jobs.validate.answer import points
 from asymptotics.jobs.validate.verdict import failures, verdict
 from asymptotics.reports import folder as report
@@ -264,8 +263,3 @@ def test_other_bad_input_is_refused(cli):
         validate(TABLE_1)
     with pytest.raises(InputError, match="PaperMap"):
         validate(paper_map=LimitMap(default_cell()))
-
-
-def test_the_process_that_compiles_ahead_runs(tmp_path):
-    (tmp_path / "numpy.py").write_text("raise SystemExit(3)")
-    assert subprocess.run(warming.COMMAND, cwd=tmp_path, check=False).returncode == 0
