@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from asymptotics.catalogue import part_for
 from ionic.base.errors import InputError
 from ionic.base.files import PathLike, require_writable, write_file
+from ionic.base.garbage import collecting_rarely
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ FORMATS = ("png", "pdf", "svg")
 _SAVING: dict[str, dict[str, Any]] = {"png": {"pil_kwargs": {"compress_level": 3}}}
 
 
+@collecting_rarely()
 def draw(result: "Result") -> "dict[str, Figure]":
     """Draw a result.
 
@@ -39,6 +41,7 @@ def draw(result: "Result") -> "dict[str, Figure]":
         return drawing.figures(result)
 
 
+@collecting_rarely()
 def render(figure: "Figure", file_format: str, dpi: int | None = None) -> bytes:
     from ionic.display.style import journal_style
 

@@ -19,7 +19,6 @@ from asymptotics.storage.results import Result
 from ionic.base.errors import InputError
 from ionic.base.files import move_into_place, require_writable, write_file
 from ionic.base.forking import shared
-from ionic.base.garbage import collecting_rarely
 from ionic.core.table import format_value
 from ionic.display.style import journal_style
 
@@ -46,9 +45,8 @@ class ReportFolder(NamedTuple):
     def save(self, result: Result, folder: Path, overwrite: bool) -> None:
         """Write all the files, or none."""
         self.require_free(folder, overwrite)
-        with collecting_rarely():
-            figures = draw(result)
-            rendered = shared([functools.partial(_rendered, figure) for figure in figures.values()])
+        figures = draw(result)
+        rendered = shared([functools.partial(_rendered, figure) for figure in figures.values()])
         images = {name: image for name, (image, _) in zip(figures, rendered, strict=True)}
         strips = {name: own for name, (_, own) in zip(figures, rendered, strict=True)}
         files = {f"{name}.png": image for name, image in images.items()}
