@@ -1,4 +1,4 @@
-"""Whether the lane step is vectorised, read from its assembly, and how near it is to the arithmetic limit."""
+"""Whether the steps are vectorised, by their assembly, and how near they are to the arithmetic limit."""
 
 import ctypes
 import re
@@ -12,7 +12,8 @@ from benchmarks.contest import ACCURACY, BEATS
 from benchmarks.timing import side_by_side
 from ionic.base.arrays import frozen
 from ionic.cell.solver.driver import integrate, step_text
-from ionic.cell.solver.lanes import LANE, REGISTERS, WIDTH, new_workspace
+from ionic.cell.solver.lanes import LANE, REGISTERS, WIDTH
+from ionic.cell.solver.pool import new_pool
 from ionic.core.batch import empty_batch
 from ionic.core.parameters import to_records
 from ionic.numerics.machine_code import addresses, assembled, assembly
@@ -25,9 +26,9 @@ _LANES_A_REGISTER = {"x": 2, "y": 4, "z": 8}
 _CHAINS, _ROUNDS, _UNROLLED = 6, 1_000_000, 20
 
 
-def arithmetic() -> Counter[int]:
-    """The step's floating-point instructions, by the number of lanes that each works on."""
-    found = _ARITHMETIC.findall(assembly(step_text(WIDTH, True)))
+def arithmetic(implicit: bool) -> Counter[int]:
+    """A step's floating-point instructions, by the number of lanes that each works on."""
+    found = _ARITHMETIC.findall(assembly(step_text(WIDTH, True, implicit)))
     return Counter(_LANES_A_REGISTER[size] if kind == "p" else 1 for kind, size in found)
 
 
@@ -46,14 +47,16 @@ def _peak(lanes):
 
 
 def main() -> None:
-    counts = arithmetic()
-    if not counts:
-        print("The assembly is not x86, so it was not checked")
-        return
-    widest, packed = max(counts), counts.total() - counts[1]
-    print(f"A step of {WIDTH} lanes: {packed} instructions on {widest} lanes, and {counts[1]} on one")
-    if packed < 0.99 * counts.total():
-        raise SystemExit("The lane step is not vectorised")
+    packed = []
+    for implicit, name in enumerate(("An explicit", "An implicit")):
+        if not (counts := arithmetic(bool(implicit))):
+            print("The assembly is not x86, so it was not checked")
+            return
+        widest = max(counts)
+        packed.append(counts.total() - counts[1])
+        print(f"{name} step of {WIDTH} lanes: {packed[-1]} instructions on {widest}, and {counts[1]} on one")
+        if packed[-1] < 0.99 * counts.total():
+            raise SystemExit("The step is not vectorised")
 
     problems = posed.sweep(3.0) * 2
     cells = np.concatenate([to_records(problem.cell) for problem in problems]).view(np.recarray)
@@ -61,7 +64,7 @@ def main() -> None:
     batch = empty_batch(len(problems), BEATS, 3)
     batch.states[:, 0] = [problem.state for problem in problems]
     steps = integrate(cells, intervals, ACCURACY, batch, WIDTH)
-    memory = new_workspace(WIDTH)[0]
+    memory = new_pool(WIDTH, (0, 0)).lanes
     memory["v"] = 1.0
     (address,) = addresses(assembled(traced(_peak, LANE, REGISTERS, WIDTH // REGISTERS)), ["traced"])
     peak = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
@@ -70,10 +73,10 @@ def main() -> None:
         "peak": lambda: peak(memory.ctypes.data),
     }
     seconds = side_by_side(works, clock=time.process_time)
-    limit = seconds["peak"] / (_ROUNDS * _CHAINS * WIDTH / widest) * packed
-    step = seconds["run"] / steps
-    print(f"A beat takes {steps * WIDTH / batch.apd.size:.0f} steps of {1e9 * step:.0f} ns, events included")
-    print(f"As many fused multiply-adds alone take {1e9 * limit:.0f} ns, or {limit / step:.0%} of that")
+    limit = seconds["peak"] / (_ROUNDS * _CHAINS * WIDTH / widest) * (steps @ packed)
+    explicit, implicit = steps * WIDTH / batch.apd.size
+    print(f"A beat takes {explicit:.0f} explicit and {implicit:.0f} implicit steps")
+    print(f"As many fused multiply-adds alone take {limit / seconds['run']:.0%} of its time, events included")
 
 
 if __name__ == "__main__":

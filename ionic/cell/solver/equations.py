@@ -6,16 +6,17 @@ The kinks in v cut the voltage axis into regions. Within one, with x = s(v) - s0
     dh/dt = opening - h (gate + gate_slope x)
     dc/dt = charging max(dv/dt, 0) - pump c^pump_power
 
-A step never changes formula. It carries z = (change of c) - q v in place of c, with q = charging while v
-rises and 0 while it falls. That takes dv/dt out of the third equation, and each upstroke brings in exactly
-epsilon.
+A step never changes formula. In it dc/dt = q dv/dt - ..., with q = charging while v rises in the window and
+else 0. An implicit step carries z = (change of c) - q v in place of c. That takes dv/dt out of the third
+equation, and each upstroke brings in exactly epsilon.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ionic.base.arrays import Real, Records
-from ionic.numerics.simd import maximum, minimum, where
+from ionic.cell.solver.kinks import bounds_of
+from ionic.numerics.simd import maximum, minimum
 
 State = tuple[Real, Real, Real]
 
@@ -37,42 +38,60 @@ class Equations:
 
     def __init__(self, lanes: Records, dt: Real, linear_pump: bool) -> None:
         self._lanes, self._linear_pump = lanes, linear_pump
-        v, h, self.c = lanes.v, lanes.h, lanes.c
-        self._memory = (lanes.memory * _exp_of_minus(self.c)) * dt
-        self._slope = lanes.slope * dt + self._memory
-        self._inward, self._outward = lanes.inward * dt, lanes.outward * dt
-        self._gate, self._gate_slope = lanes.gate * dt, lanes.gate_slope * dt
-        self._stimulus, self._opening, self._pump = lanes.stimulus * dt, lanes.opening * dt, lanes.pump * dt
+        v, h, self._c = lanes.v, lanes.h, lanes.c
+        self.memory = (lanes.memory * _exp_of_minus(self._c)) * dt
+        self._slope_alone = lanes.slope * dt
+        self.slope = self._slope_alone + self.memory
+        self.inward, self.outward = lanes.inward * dt, lanes.outward * dt
+        self.gate, self._gate_slope = lanes.gate * dt, lanes.gate_slope * dt
+        self._stimulus, self._opening, self.pump = lanes.stimulus * dt, lanes.opening * dt, lanes.pump * dt
 
-        x, dx = self._x(v), self._dx(v)
-        inward, gate = self._inward + self._slope * x, self._gate + self._gate_slope * x
-        dv = v * (h * inward - self._outward) + self._stimulus
-        self.q = where(dv > 0.0, lanes.charging, 0.0)
+        self.x, self.dx = self._x(v), self._dx(v)
+        self.conductance, self._closing = self.inward + self.slope * self.x, self._closing_at(self.x)
+        dv = self.dv(v, h, self.memory)
+        self.bounds = bounds_of(lanes, dv)
+        self.q = self.bounds.q
         self.start: State = v, h, -self.q * v
-        self.first_rates: State = dv, self._opening - h * gate, -self._pump * self._power(self.c)
+        self.first_rates: State = dv, self._opening - h * self._closing, -self.pump * self._power(self._c)
 
-        vz, zz = -((v * h) * x) * self._memory, -self._pump
-        if not linear_pump:
-            zz = zz * lanes.pump_power * maximum(self.c, 1e-12) ** (lanes.pump_power - 1.0)
-        vv = h * (inward + (v * dx) * self._slope) - self._outward + self.q * vz
-        self.jacobian = Jacobian(vv, v * inward, vz, -(h * dx) * self._gate_slope, -gate, self.q * zz, zz)
+    def jacobian(self) -> Jacobian:
+        """The derivatives of the rates at the start."""
+        v, h, _ = self.start
+        vz, zz = -((v * h) * self.x) * self.memory, -self.pump
+        if not self._linear_pump:
+            power = self._lanes.pump_power
+            zz = zz * power * maximum(self._c, 1e-12) ** (power - 1.0)
+        vv = h * (self.conductance + (v * self.dx) * self.slope) - self.outward + self.q * vz
+        hv = -(h * self.dx) * self._gate_slope
+        return Jacobian(vv, v * self.conductance, vz, hv, -self._closing, self.q * zz, zz)
 
     def rates(self, y: State, plus: Callable[[Real, int], Real]) -> State:
         """The rates at `y`. To the term of rate i that is constant, plus(term, i) may add others."""
         v, h, z = y
-        x, dc, g = self._x(v), z + self.q * v, self._memory
+        x, dc, g = self._x(v), z + self.q * v, self.memory
         # The step control keeps `dc` small enough for a cubic exp(-dc).
-        slope = (dc * dc) * (g * 0.5 - (g * (1 / 6)) * dc) + (self._slope - g * dc)
-        dv = ((v * h) * x) * slope + (v * (h * self._inward - self._outward) + plus(self._stimulus, 0))
-        dh = plus(self._opening, 1) - h * (self._gate + self._gate_slope * x)
+        slope = (dc * dc) * (g * 0.5 - (g * (1 / 6)) * dc) + (self.slope - g * dc)
+        dv = ((v * h) * x) * slope + (v * (h * self.inward - self.outward) + plus(self._stimulus, 0))
+        dh = plus(self._opening, 1) - h * self._closing_at(x)
         if self._linear_pump:
-            return dv, dh, plus(self.first_rates[2], 2) - self._pump * dc
-        return dv, dh, plus(-self._pump * self._power(self.c + dc), 2)
+            return dv, dh, plus(self.first_rates[2], 2) - self.pump * dc
+        return dv, dh, plus(-self.pump * self._power(self._c + dc), 2)
 
-    def growth(self, y: State) -> Real:
-        """d(dv/dt)/dv at `y`, but for the change of c."""
-        v, h, _ = y
-        return h * (self._inward + self._slope * (self._x(v) + v * self._dx(v))) - self._outward
+    def dv(self, v: Real, h: Real, memory: Real) -> Real:
+        """dv/dt where the `memory`, with its factor exp(-c), is known."""
+        conductance = self.inward + (self._slope_alone + memory) * self._x(v)
+        return v * (h * conductance - self.outward) + self._stimulus
+
+    def growth(self, v: Real, h: Real) -> Real:
+        """d(dv/dt)/dv, with c as it was at the start but for the charge that v itself brings in."""
+        x = self._x(v)
+        return (
+            h * (self.inward + self.slope * (x + v * self._dx(v)) - (self.q * self.memory) * (v * x))
+            - self.outward
+        )
+
+    def _closing_at(self, x: Real) -> Real:
+        return self.gate + self._gate_slope * x
 
     def _dx(self, v: Real) -> Real:
         return self._lanes.x1 + (v + v) * self._lanes.x2

@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 from ionic.base.arrays import Floats, Records
+from ionic.cell.parameters import CHARGE_END, CHARGE_START
 from ionic.cell.solver.accuracy import step_tolerance
-from ionic.cell.solver.lanes import FELL, PULSE_OFF, PULSE_ON, ROSE
+from ionic.cell.solver.kinks import CLOSES
+from ionic.cell.solver.lanes import CAUSES, FELL, PULSE_OFF, PULSE_ON, ROSE, SWITCHED
 from ionic.cell.solver.regions import divide_into_regions, enter_region
 from ionic.core.batch import SAFE_GAIN, Batch
 from ionic.core.beats import Flag
@@ -36,13 +38,15 @@ class Job(NamedTuple):
 def start_cell(job: Job, lane: Records, run: Records, regions: Records) -> None:
     """Put cell `run.member` in a lane, just before its first stimulus."""
     cell, state = job.cells[run.member], job.batch.states[run.member, 0]
-    lane.busy, lane.tolerance = 1.0, step_tolerance(cell, job.tolerance)
+    lane.busy, lane.tolerance, lane.excited = 1.0, job.tolerance, math.inf
     lane.v, lane.h, lane.c = state[0], state[1], state[2]
     lane.inward, lane.outward = cell.kappa / (4 * cell.tau_in), 1 / cell.tau_out
+    lane.charging = cell.epsilon / (CHARGE_END - CHARGE_START)
     lane.pump, lane.pump_power = 1 / cell.tau_pump, cell.pump_power
     lane.slow_rate = 1 / max(cell.tau_sclose, cell.tau_fclose)
     lane.h_floor = 1e-3 * min(cell.tau_in / cell.tau_out, 1.0)
     lane.dt, lane.first_dt = cell.tau_out, 0.0
+    lane.stiffness = run.implicit = cell.pump_power != 1
 
     divide_into_regions(cell, regions)
     run.region = 0
@@ -50,13 +54,13 @@ def start_cell(job: Job, lane: Records, run: Records, regions: Records) -> None:
         run.region += 1
     enter_region(lane, regions[run.region])
     for region in range(len(regions)):
-        for cause in range(4):
+        for cause in range(CAUSES):
             run.first_dt[region, cause] = 0.0
 
     # An empty interval comes first, and has just ended.
     run.stimulus, run.interval, run.pulse_on, run.sample, run.cause = -1, 0.0, False, 0, PULSE_OFF
     lane.t, lane.steps_left = 0.0, STEPS_AN_INTERVAL
-    run.owner, run.is_beat, run.last_end = -1, regions[run.region].excited, math.nan
+    run.owner, run.is_beat, run.last_end = -1, state[0] >= CLOSES, math.nan
     run.crossings, run.own_gain, run.gain, job.batch.doubted[run.member] = 0, 1.0, 0.0, 0
 
 
@@ -71,16 +75,25 @@ def serve(job: Job, lane: Records, run: Records, regions: Records) -> bool:
         chatters = run.crossings > _MOST_CROSSINGS
         return _finish(job, lane, run, Status.CHATTER if chatters else Status.STEP_BUDGET)
 
+    if not run.is_beat and lane.excited < math.inf and not _begin_beat(job.batch, cell, lane, run):
+        return _finish(job, lane, run, Status.SELF_EXCITED)
+    if run.implicit != (lane.stiffness > 0):
+        run.implicit = not run.implicit
+        _restart_steps(lane, run, run.region, SWITCHED)
     if v >= lane.high or v <= lane.low:
         rose = v >= lane.high
         old, new = run.region, run.region + (1 if rose else -1)
+        lane.stiffness = max(lane.stiffness, 0.0)
         _restart_steps(lane, run, new, ROSE if rose else FELL)
         enter_region(lane, regions[new])
-        _watch_gain(cell, lane, run, regions[old], regions[new])
+        if regions[new].active != regions[old].active:
+            run.crossings += 1
+            if rose:
+                _note_onset(cell, lane, run)
+            elif run.is_beat:
+                _end_beat(job.batch, lane, run)
         if run.gain > SAFE_GAIN:
             job.batch.doubted[run.member] = run.stimulus + 1
-        if not _follow_beat(job.batch, run, lane.t, regions[old], regions[new]):
-            return _finish(job, lane, run, Status.SELF_EXCITED)
 
     if run.pulse_on and lane.t >= cell.t_stim:
         run.pulse_on, lane.stimulus = False, 0.0
@@ -118,6 +131,8 @@ def _stimulate(job: Job, cell: Records, lane: Records, run: Records) -> None:
     run.pulse_on, lane.stimulus = True, cell.v_stim / cell.t_stim
     lane.t, lane.steps_left = 0.0, STEPS_AN_INTERVAL
     lane.dt = min(lane.dt, cell.t_stim)
+    lane.tolerance = step_tolerance(cell, lane, job.tolerance)
+    lane.stiffness = run.implicit = cell.pump_power != 1
     _restart_steps(lane, run, run.region, PULSE_ON)
     _record_state(job.batch.states[run.member, run.stimulus], lane)
     _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
@@ -131,49 +146,44 @@ def _restart_steps(lane: Records, run: Records, region: int, cause: int) -> None
     if cause + run.cause == ROSE + FELL and run.steps_left - lane.steps_left <= 2:
         # Straight back across a kink. If interpolation error did that, shorter steps end it.
         lane.dt *= 0.25
-    elif run.first_dt[region, cause] > 0:
+    elif run.implicit and run.first_dt[region, cause] > 0:
         lane.dt = run.first_dt[region, cause]
     run.region, run.cause, lane.first_dt = region, cause, 0.0
     run.steps_left = lane.steps_left
 
 
 @inlined
-def _follow_beat(batch: Batch, run: Records, t: float, old: Records, new: Records) -> bool:
-    """Note what the passage from region `old` to `new` means. False if it is a stimulus's second beat."""
-    member = run.member
-    if new.active and not old.active:
-        run.owner, run.latency, run.onset = run.stimulus, t, t
-    if new.excited and not run.is_beat:
-        run.is_beat = True
-        if run.owner >= 0:
-            if batch.flag[member, run.owner] != Flag.SKIPPED:
-                return False
-            batch.flag[member, run.owner] = Flag.INCOMPLETE
-            batch.latency[member, run.owner] = run.latency
-            batch.di[member, run.owner] = run.onset - run.last_end
-    if old.active and not new.active and run.is_beat:
-        run.is_beat, run.last_end = False, t
-        if run.owner >= 0:
-            batch.flag[member, run.owner] = Flag.BEAT
-            batch.apd[member, run.owner] = t - run.onset
+def _note_onset(cell: Records, lane: Records, run: Records) -> None:
+    """v has risen through v_crit. That is the start of a beat if v goes on to pass 0.5."""
+    run.owner, run.latency, run.onset = run.stimulus, lane.t, lane.t
+    run.opening, lane.closing = (1 - lane.h) / cell.tau_open, 0.0
+
+
+@inlined
+def _begin_beat(batch: Batch, cell: Records, lane: Records, run: Records) -> bool:
+    """v has passed 0.5. False if this is a stimulus's second beat."""
+    # While v lingers at the threshold, errors grow at the rate 1/tau_out.
+    lingered = (lane.excited - cell.t_stim) * lane.outward - _USUAL_RISE
+    run.is_beat, run.own_gain = True, math.exp(min(lingered, 50.0)) if lingered > 0 else 1.0
+    if run.owner >= 0:
+        if batch.flag[run.member, run.owner] != Flag.SKIPPED:
+            return False
+        batch.flag[run.member, run.owner] = Flag.INCOMPLETE
+        batch.latency[run.member, run.owner] = run.latency
+        batch.di[run.member, run.owner] = run.onset - run.last_end
     return True
 
 
 @inlined
-def _watch_gain(cell: Records, lane: Records, run: Records, old: Records, new: Records) -> None:
-    """Follow how errors grow from beat to beat. The beats' own errors add in quadrature."""
-    if new.active != old.active:
-        run.crossings += 1
-    if new.active and not old.active:
-        run.opening, lane.closing = (1 - lane.h) / cell.tau_open, 0.0
-    if new.excited and not run.is_beat:
-        # While v lingers at the threshold, errors grow at the rate 1/tau_out.
-        lingered = (lane.t - cell.t_stim) / cell.tau_out - _USUAL_RISE
-        run.own_gain = math.exp(min(lingered, 50.0)) if lingered > 0 else 1.0
-    if old.active and not new.active and run.is_beat:
-        # A beat that ends late by e leaves h low by e times its opening rate, and the next shorter to match.
-        passed_on = run.gain * run.opening / lane.closing if run.gain > 0 else 0.0
-        run.gain = run.own_gain * math.sqrt(1 + passed_on * passed_on)
+def _end_beat(batch: Batch, lane: Records, run: Records) -> None:
+    """v has fallen through v_crit. The gain follows the beats' own errors, which add in quadrature."""
+    # A beat that ends late by e leaves h low by e times its opening rate, and the next shorter to match.
+    passed_on = run.gain * run.opening / lane.closing if run.gain > 0 else 0.0
+    run.gain = run.own_gain * math.sqrt(1 + passed_on * passed_on)
+    run.is_beat, run.last_end, lane.excited = False, lane.t, math.inf
+    if run.owner >= 0:
+        batch.flag[run.member, run.owner] = Flag.BEAT
+        batch.apd[run.member, run.owner] = lane.t - run.onset
 
 
 @inlined

@@ -2,36 +2,41 @@
 
 import numpy as np
 
-from ionic.base.arrays import Records
-from ionic.cell.solver.regions import COEFFICIENTS, MAX_REGIONS, REGION
+from ionic.cell.solver.regions import COEFFICIENTS, MAX_REGIONS
 from ionic.numerics.machine_code import FEATURES
 
 # Two registers' worth of lanes, so that the processor has two independent chains of operations to work on.
 REGISTERS = 2
 WIDTH = REGISTERS * (8 if "+avx512f" in FEATURES else 4)
-_ALIGNMENT = 64
+# With at least two banks' worth of cells in hand, one bank can always be filled. See pool.py.
+CELLS, HOMES = 32, 2 * WIDTH
+PLACES = HOMES + CELLS
 
 # Why a lane's formula last changed.
-ROSE, FELL, PULSE_ON, PULSE_OFF = range(4)
+CAUSES = 5
+ROSE, FELL, PULSE_ON, PULSE_OFF, SWITCHED = range(CAUSES)
 
-_VECTOR_FIELDS = (
+VECTOR_FIELDS = (
     "busy",  # 1 while the lane has a cell
+    "stiffness",  # above 0 while it takes implicit steps; explicit ones that stability holds back add 1
     "t",  # ms since the last stimulus, so that rounding does not grow with the run
     "v",
     "h",
     "c",
-    "tolerance",  # of this cell's steps
+    "tolerance",  # of this beat's steps
     "until",  # the time of the next stimulus edge or sample
     "dt",  # the step to try next
     "ideal_dt",  # log2 of the step that would just have met the tolerance last time
     "first_dt",  # the step proposed after the first one with this formula; 0 before that
     "steps_left",
+    "excited",  # when this beat passed 0.5; inf before that
     "closing",  # the largest -dh/dt since v rose through v_crit
     "slow_rate",  # one over the longer closing time
     "h_floor",  # below this, the error of h counts as absolute
     "inward",
     "outward",
     "stimulus",
+    "charging",
     "pump",
     "pump_power",
     *COEFFICIENTS,
@@ -39,9 +44,9 @@ _VECTOR_FIELDS = (
 # A field's lanes stand side by side, as a register loads them. So the records of the lanes interleave.
 LANE = np.dtype(
     {
-        "names": _VECTOR_FIELDS,
-        "formats": [float] * len(_VECTOR_FIELDS),
-        "offsets": [8 * WIDTH * row for row in range(len(_VECTOR_FIELDS))],
+        "names": VECTOR_FIELDS,
+        "formats": [float] * len(VECTOR_FIELDS),
+        "offsets": [8 * PLACES * row for row in range(len(VECTOR_FIELDS))],
     },
     align=True,
 )
@@ -53,6 +58,7 @@ RUN = np.dtype(
         ("stimulus", np.int64),
         ("interval", float),
         ("pulse_on", bool),
+        ("implicit", bool),
         ("sample", np.int64),  # the next one to take
         ("region", np.int64),
         ("cause", np.int64),
@@ -66,7 +72,7 @@ RUN = np.dtype(
         ("crossings", np.int64),  # of v_crit, since the stimulus
         ("own_gain", float),  # the most by which this beat's upstroke magnified errors
         ("gain", float),  # the error of the last beat's end, over that of a beat on its own
-        ("first_dt", float, (MAX_REGIONS, 4)),  # by region and cause, from the last time there
+        ("first_dt", float, (MAX_REGIONS, CAUSES)),  # by region and cause, from the last time there
     ],
     align=True,
 )
@@ -75,10 +81,3 @@ RUN = np.dtype(
 SAMPLE = np.dtype(
     [("stimulus", np.int64), *((name, float) for name in ("offset", "v", "h", "c"))], align=True
 )
-
-
-def new_workspace(width: int) -> tuple[Records, Records, Records]:
-    """Idle lanes, their runs and their regions."""
-    memory = np.zeros(8 * WIDTH * len(_VECTOR_FIELDS) + _ALIGNMENT, np.uint8)
-    lanes = np.ndarray(WIDTH, LANE, memory.data, offset=-memory.ctypes.data % _ALIGNMENT, strides=8)
-    return lanes, np.zeros(width, RUN), np.zeros((width, MAX_REGIONS), REGION)

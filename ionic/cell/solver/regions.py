@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ionic.base.arrays import Records
-from ionic.cell.parameters import CHARGE_END, CHARGE_START, TENT, s
+from ionic.cell.parameters import TENT, s
 from ionic.numerics.compiling import inlined
 
-MAX_REGIONS = 6
+MAX_REGIONS = 5
 # A kink counts as crossed once v is past it by this fraction, so that rounding cannot cross it back.
 SLACK = 1e-13
 
@@ -22,22 +22,19 @@ COEFFICIENTS = (
     "opening",
     "gate",
     "gate_slope",
-    "charging",
     "low",
     "high",
 )
-REGION = np.dtype(
-    [*((name, float) for name in COEFFICIENTS), ("active", bool), ("excited", bool)], align=True
-)
+REGION = np.dtype([*((name, float) for name in COEFFICIENTS), ("active", bool)], align=True)
 
 
 @inlined
 def divide_into_regions(cell: Records, regions: Records) -> None:
     """Fill `regions`, from the lowest voltages up. Kinks that coincide count once."""
-    low = -math.inf
+    low, apex = -math.inf, 0.5 if cell["shape"] == TENT else math.inf
     for region in regions:
         high = math.inf
-        for kink in (1 - cell.v_sldn, cell.v_crit, CHARGE_START, CHARGE_END, cell.v_sldn):
+        for kink in (1 - cell.v_sldn, cell.v_crit, apex, cell.v_sldn):
             if low * (1 + SLACK) < kink < high:
                 high = kink
         region.low, region.high = low * (1 - SLACK), high * (1 + SLACK)
@@ -62,11 +59,10 @@ def _set_formula(cell: Records, v: float, region: Records) -> None:
     else:  # u = 1 + x/s0 and w = 0
         region.slope, region.memory = cell.kappa / (4 * cell.tau_in * s0), 0.0
 
-    region.active, region.excited = v > cell.v_crit, v > CHARGE_END
+    region.active = v > cell.v_crit
     region.opening = 0.0 if region.active else 1 / cell.tau_open
     region.gate = 1 / cell.tau_sclose if region.active else 1 / cell.tau_open
     region.gate_slope = (1 / cell.tau_sclose - 1 / cell.tau_fclose) / s0 if v > cell.v_sldn else 0.0
-    region.charging = cell.epsilon / (CHARGE_END - CHARGE_START) if CHARGE_START < v < CHARGE_END else 0.0
 
 
 @inlined
@@ -75,5 +71,5 @@ def enter_region(lane: Records, region: Records) -> None:
     lane.x0, lane.x1, lane.x2 = region.x0, region.x1, region.x2
     lane.slope, lane.memory = region.slope, region.memory
     lane.opening, lane.gate = region.opening, region.gate
-    lane.gate_slope, lane.charging = region.gate_slope, region.charging
+    lane.gate_slope = region.gate_slope
     lane.low, lane.high = region.low, region.high

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from ionic.base.arrays import Real
 from ionic.cell.solver.equations import Equations, Jacobian, State
-from ionic.numerics.dense import Dense, dense_output
-from ionic.numerics.tableau import GAMMA, A, C
+from ionic.numerics.dense import weighted_sum
+from ionic.numerics.tableau import GAMMA, A, C, H
 
 
 class Step(NamedTuple):
@@ -17,7 +17,7 @@ class Step(NamedTuple):
     # The eight k_i of v, of h and of z. The last estimates the error, and the one before it more crudely.
     stages: list[tuple[Real, ...]]
     end: State
-    voltage: Dense
+    growth: Real  # d(dv/dt)/dv at the start
 
 
 class Factors(NamedTuple):
@@ -46,7 +46,8 @@ def _solve(W: Factors, right: State) -> State:
 
 
 def take_step(equations: Equations, dt: Real) -> Step:
-    W = _factorise(equations.jacobian)
+    jacobian = equations.jacobian()
+    W = _factorise(jacobian)
     k: list[tuple[Real, ...]] = [(own,) for own in _solve(W, equations.first_rates)]
     start = equations.start
     point: Any = start
@@ -58,7 +59,22 @@ def take_step(equations: Equations, dt: Real) -> Step:
         right = equations.rates(point, lambda term, i, n=n, k=k: _plus(term, C[n], k[i]))  # type: ignore[misc]
         k = [(*own, new) for own, new in zip(k, _solve(W, right), strict=True)]
     v, h, z = (y + own[-1] for y, own in zip(point, k, strict=True))
-    return Step(dt, equations, k, (v, h, z), dense_output(start[0], v, k[0]))
+    return Step(dt, equations, k, (v, h, z), jacobian.vv)
+
+
+def end_slopes(step: Step) -> tuple[Real, Real]:
+    """The slopes of v's dense output at the start and at the end."""
+    chord, k = step.end[0] - step.equations.start[0], step.stages[0]
+    return _plus(chord, H[0], k), _plus(chord, [-sum(column) for column in zip(*H, strict=True)], k)
+
+
+def interpolated(step: Step, x: Real) -> list[Real]:
+    """The dense output of h and z at `x`. They share the weights of the stages there."""
+    weights = tuple(a + x * (b + x * c) for a, b, c in zip(*H, strict=True))
+    return [
+        start + x * ((end - start) + (1.0 - x) * weighted_sum(weights, k))
+        for start, end, k in zip(step.equations.start[1:], step.end[1:], step.stages[1:], strict=True)
+    ]
 
 
 def _plus(total: Real, weights: Sequence[float], values: Sequence[Real]) -> Real:
