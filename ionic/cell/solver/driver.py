@@ -47,8 +47,8 @@ def integrate(
     for linear_pump in (True, False):
         if len(members := np.flatnonzero(is_linear == linear_pump)):
             with _COMPILING:
-                explicit = _step_address(width, True, False) if linear_pump else 0
-                pool, started = new_pool(width, (explicit, _step_address(width, linear_pump, True))), 0
+                pool = new_pool(width, [_step_address(width, linear_pump, own) for own in (False, True)])
+            started = 0
             while (started := work(job, members, started, pool)) != _DONE:
                 pass
             steps += pool.banks["steps"]
@@ -57,7 +57,7 @@ def integrate(
 
 def step_text(width: int, linear_pump: bool, implicit: bool) -> str:
     """A step of one lane or of all, as LLVM's text."""
-    step = functools.partial(implicit_step, linear_pump=linear_pump) if implicit else explicit_step
+    step = functools.partial(implicit_step if implicit else explicit_step, linear_pump=linear_pump)
     registers = min(REGISTERS, width)
     return traced(step, LANE, registers, width // registers)
 

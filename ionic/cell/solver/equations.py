@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ionic.base.arrays import Real, Records
 from ionic.cell.solver.kinks import bounds_of
-from ionic.numerics.simd import maximum, minimum
+from ionic.numerics.simd import maximum, minimum, where
 
 State = tuple[Real, Real, Real]
 
@@ -37,7 +37,7 @@ class Equations:
     """The equations of (v, h, z) for one step, with time in units of its length `dt`."""
 
     def __init__(self, lanes: Records, dt: Real, linear_pump: bool) -> None:
-        self._lanes, self._linear_pump = lanes, linear_pump
+        self._lanes, self.linear_pump = lanes, linear_pump
         v, h, self._c = lanes.v, lanes.h, lanes.c
         self.memory = (lanes.memory * _exp_of_minus(self._c)) * dt
         self._slope_alone = lanes.slope * dt
@@ -51,16 +51,19 @@ class Equations:
         dv = self.dv(v, h, self.memory)
         self.bounds = bounds_of(lanes, dv)
         self.q = self.bounds.q
+        self.first_power = self.power(self._c)
         self.start: State = v, h, -self.q * v
-        self.first_rates: State = dv, self._opening - h * self._closing, -self.pump * self._power(self._c)
+        self.first_rates: State = dv, self._opening - h * self._closing, -self.pump * self.first_power
 
     def jacobian(self) -> Jacobian:
         """The derivatives of the rates at the start."""
         v, h, _ = self.start
         vz, zz = -((v * h) * self.x) * self.memory, -self.pump
-        if not self._linear_pump:
+        if not self.linear_pump:
             power = self._lanes.pump_power
             zz = zz * power * maximum(self._c, 1e-12) ** (power - 1.0)
+            # Below power 1 the slope at c = 0 is infinite. It would keep the charge out, and hide that error.
+            zz = where(self.q > 0.0, maximum(zz, -1.0), zz)
         vv = h * (self.conductance + (v * self.dx) * self.slope) - self.outward + self.q * vz
         hv = -(h * self.dx) * self._gate_slope
         return Jacobian(vv, v * self.conductance, vz, hv, -self._closing, self.q * zz, zz)
@@ -73,9 +76,9 @@ class Equations:
         slope = (dc * dc) * (g * 0.5 - (g * (1 / 6)) * dc) + (self.slope - g * dc)
         dv = ((v * h) * x) * slope + (v * (h * self.inward - self.outward) + plus(self._stimulus, 0))
         dh = plus(self._opening, 1) - h * self._closing_at(x)
-        if self._linear_pump:
+        if self.linear_pump:
             return dv, dh, plus(self.first_rates[2], 2) - self.pump * dc
-        return dv, dh, plus(-self.pump * self._power(self._c + dc), 2)
+        return dv, dh, plus(-self.pump * self.power(self._c + dc), 2)
 
     def dv(self, v: Real, h: Real, memory: Real) -> Real:
         """dv/dt where the `memory`, with its factor exp(-c), is known."""
@@ -90,6 +93,10 @@ class Equations:
             - self.outward
         )
 
+    def power(self, c: Real) -> Real:
+        """What the pump's rate is proportional to."""
+        return c if self.linear_pump else maximum(c, 0.0) ** self._lanes.pump_power
+
     def _closing_at(self, x: Real) -> Real:
         return self.gate + self._gate_slope * x
 
@@ -98,9 +105,6 @@ class Equations:
 
     def _x(self, v: Real) -> Real:
         return self._lanes.x0 + v * (self._lanes.x1 + v * self._lanes.x2)
-
-    def _power(self, c: Real) -> Real:
-        return c if self._linear_pump else maximum(c, 0.0) ** self._lanes.pump_power
 
 
 def _exp_of_minus(c: Real) -> Real:

@@ -46,7 +46,7 @@ def start_cell(job: Job, lane: Records, run: Records, regions: Records) -> None:
     lane.slow_rate = 1 / max(cell.tau_sclose, cell.tau_fclose)
     lane.h_floor = 1e-3 * min(cell.tau_in / cell.tau_out, 1.0)
     lane.dt, lane.first_dt = cell.tau_out, 0.0
-    lane.stiffness = run.implicit = cell.pump_power != 1
+    lane.stiffness, run.implicit = 0.0, False
 
     divide_into_regions(cell, regions)
     run.region = 0
@@ -132,7 +132,7 @@ def _stimulate(job: Job, cell: Records, lane: Records, run: Records) -> None:
     lane.t, lane.steps_left = 0.0, STEPS_AN_INTERVAL
     lane.dt = min(lane.dt, cell.t_stim)
     lane.tolerance = step_tolerance(cell, lane, job.tolerance)
-    lane.stiffness = run.implicit = cell.pump_power != 1
+    lane.stiffness, run.implicit = 0.0, False
     _restart_steps(lane, run, run.region, PULSE_ON)
     _record_state(job.batch.states[run.member, run.stimulus], lane)
     _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)

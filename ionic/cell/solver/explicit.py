@@ -9,7 +9,7 @@ from ionic.numerics.simd import if_any, maximum, minimum, rough_exp2, rough_log2
 
 # The last term passes through zero now and then. Part of the one before keeps that from opening the step.
 _OF_TERM_BEFORE = 0.5
-_LARGEST_DEFECT = 3.0  # the error of v that the defect may imply, over what the last term may be
+_LARGEST_DEFECT = 3.0  # the error that the defect may imply, over what the last term may be
 _HUGE = 1e36  # a series whose last term is this many times too large is expanded again, over less time
 # Per ms of tolerance: the squared Newton update, in ms, over the step's length, at which a crossing is found.
 _ROOT_PRECISION = 2.5e-3
@@ -19,14 +19,14 @@ _STIFF = 3.0
 _SHORTER, _LARGEST_RISE, _FIRST_IMPLICIT = 0.6, 16.0, 2.0  # the next step over this one
 
 
-def explicit_step(lanes: Records) -> Real:
+def explicit_step(lanes: Records, linear_pump: bool) -> Real:
     """Try one step. True in the lanes that events.py must look at."""
     dt = minimum(lanes.dt, lanes.until - lanes.t)
-    equations = Equations(lanes, dt, linear_pump=True)
+    equations = Equations(lanes, dt, linear_pump)
     series, bounds, busy = expand(lanes, equations), equations.bounds, lanes.busy > 0.0
     growth = equations.growth(lanes.v, lanes.h)
-    scales = error_scales(lanes, EXPLICIT, dt, lanes.v, abs(series.v[1]), growth, series.h[1])
-    length, is_known = _reach(series, equations.q, *scales)
+    of_v, of_h, of_c = error_scales(lanes, EXPLICIT, dt, lanes.v, abs(series.v[1]), growth, series.h[1])
+    length, is_known = _reach(series, equations.q, of_v, of_h, of_c)
     end, slope = evaluate(series.v, length)
     course = Course(lanes.v, end, series.v[1] * length, slope * length)
     charge_holds = charge_of_turn(lanes, bounds, course) < _OF_TURN * lanes.tolerance * lanes.slow_rate
@@ -42,9 +42,12 @@ def explicit_step(lanes: Records) -> Real:
     x, end, slope = if_any(crossed, cut_at_kink, (length, end, slope))
     # v is put on the kink, and c moves with it, so that each upstroke brings in exactly epsilon.
     h, c = evaluate(series.h, x)[0], evaluate(series.c, x)[0] + equations.q * (v - end)
-    # Small last terms can mislead. How far the series fails the equation at its end cannot.
-    defect = equations.dv(end, h, evaluate(series.memory, x)[0]) - slope
-    accepted = accepted & (abs(defect) * x * scales[0] < _LARGEST_DEFECT * (ORDER + 1))
+    # Small last terms can mislead. How far the series fails the equations at its end cannot.
+    defect = abs(equations.dv(end, h, evaluate(series.memory, x)[0]) - slope) * (of_v * x * (1 / (ORDER + 1)))
+    if not linear_pump:
+        c, error = _near_empty(equations, series, x, c)
+        defect = defect + error * of_c
+    accepted = accepted & (defect < _LARGEST_DEFECT)
 
     held_back = accepted & (equations.growth(v, h) * x < -_STIFF)
     lanes.stiffness = lanes.stiffness + where(held_back, 1.0, 0.0)
@@ -56,9 +59,16 @@ def explicit_step(lanes: Records) -> Real:
     return move_on(lanes, accepted, x * dt, (v, h, c), is_stiff)
 
 
+def _near_empty(equations: Equations, series: Series, x: Real, c: Real) -> tuple[Real, Real]:
+    """c at `x`, and its error. c^pump_power has no series at c = 0, and one from above goes on past empty."""
+    power = evaluate(series.power, x)[0]
+    defect, is_empty = abs(equations.power(c) - power) * (equations.pump * x), power < 0.0
+    return where(is_empty, 0.0, c), where(is_empty, abs(c), defect)
+
+
 def _reach(series: Series, q: Real, of_v: Real, of_h: Real, of_c: Real) -> tuple[Real, Real]:
     """The share of the step at which the last terms are as large as the errors may be, and if it is known."""
-    v, h, c, _ = series
+    v, h, c, *_ = series
     before = abs(v[-2]) * (_OF_TERM_BEFORE * of_v)
     last = abs(v[-1]) * of_v + abs(h[-1]) * of_h + abs(c[-1] - q * v[-1]) * of_c
 

@@ -63,8 +63,7 @@ def implicit_step(lanes: Records, linear_pump: bool) -> Real:
     elapsed, h, z, longest, accepted = if_any(crossed, cut_at_kink, (dt, h, z, longest, accepted))
     proposal = _proposal(lanes, dt, error, accepted)
     next_dt = minimum(where(accepted, _aimed_at_kink(step, course, proposal), proposal), longest)
-    # The series needs a linear pump, so other cells never leave.
-    eased = accepted & ~crossed & (growth * proposal > (-_NOT_STIFF * dt if linear_pump else math.inf))
+    eased = accepted & ~crossed & (growth * proposal > -_NOT_STIFF * dt)
     lanes.dt = where(eased, _FIRST_EXPLICIT * proposal, next_dt)
     lanes.stiffness = where(eased, -_PATIENCE, lanes.stiffness)
     lanes.closing = maximum(-equations.first_rates[1] / dt, lanes.closing)

@@ -3,6 +3,7 @@
 A *place* holds one cell's `LANE` record. The banks come first, and then a home for each cell to wait in.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Pool(NamedTuple):
     banks: Records
 
 
-def new_pool(width: int, steps: tuple[int, int]) -> Pool:
+def new_pool(width: int, steps: Sequence[int]) -> Pool:
     """An empty pool, whose banks use `width` lanes and the functions at the addresses `steps`."""
     block = np.zeros(8 * _FIELDS * PLACES + _ALIGNMENT, np.uint8)
     offset, cells = -block.ctypes.data % _ALIGNMENT, 1 if width == 1 else CELLS

@@ -70,6 +70,25 @@ def test_awkward_cells_agree_with_scipy(changes):
     assert beats.final_state == pytest.approx(final, abs=1e-6)
 
 
+@pytest.mark.parametrize("pump_power", [0.3, 0.5, 3])
+def test_a_pump_that_starts_empty_or_runs_dry_agrees_with_scipy(pump_power):
+    times = {"tau_in": 0.0356, "tau_out": 0.5, "tau_fclose": 1.41, "tau_sclose": 19.6, "tau_pump": 436}
+    shape = {"beta": 2.38, "kappa": 0.555, "v_sldn": 0.803, "v_crit": 0.292, "shape": "tent"}
+    cell = CELL.replace(**times, **shape, epsilon=0.06, t_stim=0.3, pump_power=pump_power)
+    _, apd, _ = plain_ode.beats(cell, [2000, 700])
+    assert ODE(cell).pace(Schedule([2000, 700])).apd == pytest.approx(apd, abs=1e-3, rel=0)
+
+
+@pytest.mark.parametrize("pump_power", [0.1, 1, 2])
+def test_charge_comes_in_while_a_stiff_v_creeps_through_the_window(pump_power):
+    # A long pulse holds v at a balance, which rises as the gate opens.
+    times = {"tau_in": 0.006, "tau_out": 0.01, "tau_open": 200, "tau_pump": 2000, "t_stim": 300}
+    cell = CELL.replace(**times, v_stim=6600, v_crit=0.45, beta=3, epsilon=0.5, pump_power=pump_power)
+    *_, final = plain_ode.beats(cell, [300], (0, 0, 0))
+    assert 0.31 < final[0] < 0.45
+    assert ODE(cell).pace(Schedule([300]), (0, 0, 0)).final_state == pytest.approx(final, abs=1e-5, rel=0)
+
+
 def test_the_two_current_cell_solves_the_equations_of_mitchell_and_schaeffer():
     for v in (0.05, 0.2, 0.7, 0.95):
         dv, *_ = plain_ode.rates(MITCHELL_SCHAEFFER, v, 0.6, 0.0, 0.0, v)
@@ -118,6 +137,13 @@ def test_a_run_goes_on_from_its_final_state():
 def test_a_run_longer_than_one_compiled_call_is_whole():
     beats = ODE(CELL).pace(Schedule.periodic(1000, 8000), (0, 0.8, 0.8))
     assert beats.apd[1000:] == pytest.approx(629.932, abs=1e-3)
+
+
+def test_many_cells_survive_the_pause_between_compiled_calls():
+    models = [ODE(CELL.scaled(delta)) for delta in np.geomspace(1, 1e-3, 40)]
+    many = pace_many(models, Schedule.periodic(1000, 1200), state=(0, 0.8, 0.8), threads=1)
+    assert set(many.status) == {Status.OK}
+    assert many.apd[:, -1] == pytest.approx([model.orbit(1000).apd for model in models], abs=1e-3)
 
 
 def test_many_cells_agree_with_one_and_ignore_their_neighbours_and_threads():

@@ -4,12 +4,24 @@ import ctypes
 
 import numpy as np
 import pytest
+from numpy.polynomial.polynomial import polyder, polyval
 from scipy.integrate import solve_ivp
 
-from ionic.cell.solver.equations import _exp_of_minus
+from asymptotics import default_cell
+from ionic.cell.solver.driver import integrate
+from ionic.cell.solver.equations import Equations, _exp_of_minus
+from ionic.cell.solver.lanes import WIDTH
+from ionic.cell.solver.regions import COEFFICIENTS, MAX_REGIONS, REGION, divide_into_regions
+from ionic.cell.solver.taylor import ORDER, expand
+from ionic.core.batch import empty_batch
+from ionic.core.parameters import to_records
 from ionic.numerics import simd
 from ionic.numerics.machine_code import addresses, assembled
 from ionic.numerics.tableau import GAMMA, A, C, H
+from tests import plain_ode
+from tests.random_cells import random_cell
+
+CELL = default_cell()
 
 
 def lower_triangle(rows):
@@ -64,6 +76,54 @@ def in_lanes(function, registers, each, **fields):
     record = np.dtype({"names": list(fields), "formats": [float] * len(fields), "offsets": offsets})
     (address,) = addresses(assembled(simd.traced(function, record, registers, each)), ["traced"])
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)(memory.ctypes.data), *memory
+
+
+@pytest.mark.parametrize("pump_power", [1, 1.7])
+@pytest.mark.parametrize(("v", "stimulus"), [(0.05, 0.25), (0.35, 0), (0.7, 0), (0.93, 0)])
+def test_the_series_has_its_order_in_every_region(v, stimulus, pump_power):
+    cell = CELL.replace(tau_in=1, tau_fclose=2, tau_open=3, tau_pump=4, epsilon=0.3, pump_power=pump_power)
+    regions = np.zeros(MAX_REGIONS, REGION).view(np.recarray)
+    divide_into_regions(to_records(cell)[0], regions)
+    region, start = next(own for own in regions if own.high > v), (v, 0.9, 0.6)
+    fields = dict(zip("vhc", start, strict=True)) | {name: region[name] for name in COEFFICIENTS}
+    fields |= {"inward": cell.kappa / 4, "outward": 1 / 3, "stimulus": stimulus, "charging": 1.5}
+    fields |= {"pump": 1 / 4, "pump_power": pump_power}
+    terms = [f"{name}{n}" for name in "vhc" for n in range(ORDER + 1)]
+
+    def compute(lanes):
+        series = expand(lanes, Equations(lanes, 1.0, linear_pump=pump_power == 1))
+        for name, term in zip(terms, [*series.v, *series.h, *series.c], strict=True):
+            setattr(lanes, name, term)
+        return lanes.v > 0
+
+    found = in_lanes(compute, 1, 1, **{name: [x] for name, x in (fields | dict.fromkeys(terms, 0)).items()})
+    series = np.reshape(found[-len(terms) :], (3, -1))
+
+    def defect(t):
+        there, slopes = polyval(t, series.T), polyval(t, polyder(series.T))
+        return np.linalg.norm(slopes - plain_ode.rates(cell, *there, stimulus, v))
+
+    assert np.log2(defect(0.2) / defect(0.1)) > ORDER - 0.3
+
+
+def steps_of(cells, bcls, width):
+    """The explicit and the implicit steps that 20 beats of these cells take."""
+    records = np.concatenate([to_records(cell) for cell in cells])
+    batch = empty_batch(len(cells), 20, 3)
+    batch.states[:, 0] = (0, 0.8, 0.8)
+    return integrate(records, np.outer(bcls, np.ones(20)), 1e-3, batch, width)
+
+
+def test_each_kind_of_step_takes_its_part_however_stiff_the_cell():
+    mild, stiff = (steps_of([CELL.scaled(delta)], [1000], 1) for delta in (1, 1e-5))
+    assert mild.min() > mild.sum() / 3
+    assert (stiff < 2 * mild).all()
+
+
+def test_the_lanes_stay_full_when_cells_differ():
+    random = np.random.default_rng(4)
+    cells, bcls = [random_cell(random) for _ in range(128)], random.uniform(300, 2000, 128)
+    assert WIDTH * steps_of(cells, bcls, WIDTH).sum() < 1.2 * steps_of(cells, bcls, 1).sum()
 
 
 def test_the_exponential_is_as_close_as_it_says():
