@@ -15,27 +15,29 @@ from ionic.core.status import Status
 
 # The search hands over to Newton's method once a beat changes the recovery by less than the first of these
 # fractions. Below the second it hands over its next trial without running it.
-_HANDOVER, _EARLY_HANDOVER = 1e-4, 3e-3
+_HANDOVER, _EARLY_HANDOVER = 1e-4, 2e-2
 # NumPy compares with a plain number several times faster than with an enum.
 _BEAT, _INCOMPLETE = Flag.BEAT.value, Flag.INCOMPLETE.value
 _OK, _NO_ORBIT, _NOT_CONVERGED = Status.OK.value, np.int8(Status.NO_ORBIT), np.int8(Status.NOT_CONVERGED)
-_NAN = np.float64(np.nan)
+_ROUNDING = np.finfo(float).eps
+# Python's own floats would compare to its own booleans, which are slow to mix with NumPy's.
+_ZERO, _ONE, _INF, _NAN = np.array([0, 1, np.inf, np.nan])
 
 
 class Secant(NamedTuple):
     """What is known of each member. A trial's gain is the recovery that its beat adds."""
 
-    trial: Real = 1.0  # the next
-    low: Real = 0.0
-    high: Real = 1.0
+    trial: Real = _ONE  # the next
+    low: Real = _ZERO
+    high: Real = _ONE
     last: Real = _NAN  # the last trial that gave a whole beat
     last_gain: Real = _NAN
-    slope: Real = -1.0  # of the gain
-    least: Real = np.inf  # gain
-    most: Real = -np.inf
-    nearest: Real = np.inf  # the smallest size of a gain
+    slope: Real = -_ONE  # of the gain
+    least: Real = _INF  # gain
+    most: Real = -_INF
+    nearest: Real = _INF  # the smallest size of a gain
     best: Real = _NAN  # the trial to hand over
-    best_slope: Real = -1.0
+    best_slope: Real = -_ONE
     status: Real = _NO_ORBIT  # to give if that leads to no orbit
 
     def after(self, before: Real, after: Real, span: Real, flag: Real, status: Real) -> tuple["Secant", Real]:
@@ -78,7 +80,7 @@ class Secant(NamedTuple):
         )
         # The bracket is closing on the edge of capture, with a gain that has levelled off short of 0.
         hopeless = abs(rise) < _HANDOVER * size
-        exhausted = width <= _where(hopeless, _HANDOVER, np.spacing(_where(high > 1e-3, high, 1e-3)))
+        exhausted = width <= _where(hopeless, _HANDOVER, _ROUNDING * _where(high > 1e-3, high, 1e-3))
         return known, early | (fraction <= _HANDOVER) | (change == 0) | exhausted
 
 

@@ -72,8 +72,8 @@ def _search(members: Population, bcl: Floats) -> tuple[Starts, NDArray[np.int8]]
     for trials in range(1, _MAX_TRIALS + 1):
         state = left.at(known.trial)
         batch = left.members.run(left.bcl[:, None], state)
-        beat = state[:, index], batch.states[:, 1, index], left.span[:, index], batch.flag[:, 0], batch.status
-        known, done = known.after(*[quantity(np.asarray(own)) for own in beat])
+        before, after, span = map(quantity, (state[:, index], batch.states[:, 1, index], left.span[:, index]))
+        known, done = known.after(before, after, span, quantity(batch.flag[:, 0]), quantity(batch.status))
         over = len(rows) if trials == _MAX_TRIALS else np.count_nonzero(done)
         if over:
             table = np.array(known).reshape(len(known), -1)
