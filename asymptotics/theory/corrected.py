@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asymptotics.theory.constants import add_constants, widened
 from asymptotics.theory.limit import LimitMap
 from asymptotics.theory.stimulus import CROWDED, DOUBTS, EDGE, ERROR, FAST_PUMP, SLOW_V, TWICE, step
 from ionic.base.arrays import Floats, Records, frozen
@@ -49,7 +50,7 @@ class CorrectedMap(LimitMap):
     label = "corrected map"
 
     def run(self, records: Records, intervals: Floats, batch: Batch) -> None:
-        _run(records, intervals, batch)
+        _run(widened(records), intervals, batch)
 
     def assess(self, states: Floats, intervals: Floats) -> Assessment:
         batch = empty_batch(len(states), 1, DOUBTS + 1)
@@ -93,4 +94,6 @@ def _assessment(states: Floats) -> Assessment:
 
 @kernel
 def _run(records: Records, intervals: Floats, batch: Batch) -> None:
+    for member in range(len(records)):
+        add_constants(records[member])
     iterate(step, records, intervals, batch)

@@ -2,67 +2,54 @@
 
 import math
 
-from asymptotics.theory.conversion import h_min
-from asymptotics.theory.layer import inward_line, last_kink, lower_knee
+from asymptotics.theory.layer import depth, last_stop
 from ionic.base.arrays import Records
-from ionic.cell.parameters import TENT, s
+from ionic.cell.parameters import TENT
 from ionic.numerics.compiling import inlined
 
-_PANELS = 6  # on each piece of psi, and twice as many for Richardson's extrapolation
+# How many panels a piece of psi gets if it is above 1/2, spans it, or is below. Richardson's extrapolation
+# takes twice as many too.
+_ABOVE, _ACROSS, _BELOW = 4, 8, 6
 
 
 @inlined
-def slide(cell: Records, c: float, eta: float, drift: float, top: float) -> tuple[float, float]:
+def slide(cell: Records, g: float, m: float, eta: float, drift: float, top: float) -> tuple[float, float]:
     """y = ln(h_min/h) when v reaches v_crit from the nullcline at `top`, and the size of its error.
 
-    y grows by `eta` in tau_out, and ln m by `drift` times as much.
+    y grows by `eta` in tau_out, and m by `drift` times as much.
     """
-    h, g = h_min(cell, c), math.exp(-c) / cell.beta
-    line = inward_line(cell, h, g, 0.5)
-    high, q, error = top, _inward(cell, line, top, 0.0), 0.0
+    # At h = h_min the inward current over the outward one is 1 - shortfall - slope (1 - s).
+    shortfall, slope, growth = 0.0, m, drift / max(m, 1e-300)
+    high, q, error = top, 1 - m * depth(cell, top), 0.0
     if top < cell.v_sldn:  # v trails the nullcline, unless it has only just passed the knee
-        steepness = top * line[1] * (2.0 if cell["shape"] == TENT else 8 * top - 4)
+        steepness = top * m * (2.0 if cell["shape"] == TENT else 8 * top - 4)
         q += eta * q * q / max(steepness, eta) * min(4 * (cell.v_sldn - top) / (top - 0.5), 1.0)
     while high > cell.v_crit:
-        low = max(last_kink(cell, high), cell.v_crit)
-        line = inward_line(cell, h, g, (high + low) / 2)
-        q, change = _down_a_piece(cell, line, eta, drift if high > lower_knee(cell) else 0.0, q, high, low)
-        high, error = low, error + abs(change)
+        if high <= cell.lower_knee:
+            slope = cell.kappa / (cell.s0 * (1 + g))
+            shortfall, growth = 1 - slope, 0.0
+        low = last_stop(cell, high)
+        panels = _ABOVE if low >= 0.5 else _ACROSS if high > 0.5 else _BELOW
+        # ln v falls by 1, 3, 5, ... units a panel, as it does from rest if psi is flat.
+        unit = math.log(high / low) / (4 * panels * panels)
+        v, factor = high, math.exp(-unit)
+        fine, coarse, square, before = q, q, factor**2, shortfall + slope * depth(cell, v)
+        k = step = eta * unit
+        for _ in range(panels):
+            middle, v = v * factor, v * (factor**2 * square)
+            between, after = shortfall + slope * depth(cell, middle), shortfall + slope * depth(cell, v)
+            fine = _midpoint(fine, (before + between) / 2, growth, k)
+            coarse = _midpoint(coarse, (before + after) / 2, growth, 2 * (k + step))
+            fine = _midpoint(fine, (between + after) / 2, growth, k + 2 * step)
+            before, factor, k = after, factor * square**2, k + 4 * step
+        high, q, error = low, fine + (fine - coarse) / 3, error + abs(fine - coarse) / 3
     # Extrapolation leaves a share of what it adds, and a larger one if there is a corner to turn.
-    return math.log(max(q, 1.0)), error / (4 if cell["shape"] == TENT else 12)
+    return math.log(max(q, 1.0)), error / (4 if cell["shape"] == TENT else 20)
 
 
 @inlined
-def _down_a_piece(
-    cell: Records, line: tuple[float, float], eta: float, drift: float, q: float, high: float, low: float
-) -> tuple[float, float]:
-    """q = h_min/h at `low`, and what extrapolation added to it."""
-    # ln v falls by 1, 3, 5, ... units a panel, as it does from rest if psi is flat.
-    unit = math.log(high / low) / (2 * _PANELS) ** 2
-    ratio = math.exp(-unit)
-    v, factor = high, ratio
-    fine = coarse = q
-    for panel in range(_PANELS):
-        middle = v * factor
-        end = middle * factor * ratio**2
-        gain = min(max(drift * (fine - 1), -0.5), 0.5)
-        P = _inward(cell, line, v, gain), _inward(cell, line, middle, gain), _inward(cell, line, end, gain)
-        fine = _midpoint(fine, P[0], P[1], eta * unit * (4 * panel + 1))
-        fine = _midpoint(fine, P[1], P[2], eta * unit * (4 * panel + 3))
-        coarse = _midpoint(coarse, P[0], P[2], eta * unit * (8 * panel + 4))
-        v, factor = end, factor * ratio**4
-    return fine + (fine - coarse) / 3, (fine - coarse) / 3
-
-
-@inlined
-def _midpoint(q: float, before: float, after: float, k: float) -> float:
-    """The implicit midpoint rule for dq = k q^2/(q - P), which is a quadratic equation."""
-    P, k = (before + after) / 2, min(k, 1.0)  # k is that large only if the gate is as fast as v
-    return (q + P + math.sqrt((q - P) ** 2 + 2 * k * P * max(q, 0.0))) * (2 / (2 - k)) - q
-
-
-@inlined
-def _inward(cell: Records, line: tuple[float, float], v: float, gain: float) -> float:
-    """P(v) once m has grown by the share `gain`."""
-    P = line[0] + line[1] * s(cell, v)
-    return max(P - gain * (1 - P), 0.0)
+def _midpoint(q: float, w: float, growth: float, k: float) -> float:
+    """The implicit midpoint rule for dq = k q^2/(q - P), where 1 - P = w (1 + growth (q - 1))."""
+    a, k = 1 + growth * w, min(k, 1.0)  # k is that large only if the gate is as fast as v
+    b = a - w
+    return (a * q + b + math.sqrt((a * q - b) ** 2 + abs(2 * k * b * q))) * (1 / (a - k / 2)) - q

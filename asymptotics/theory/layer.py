@@ -2,92 +2,127 @@
 
 import math
 
-from asymptotics.theory.conversion import h_sldn
+from asymptotics.theory.series import decay, log_ratio
 from ionic.base.arrays import Records
-from ionic.cell.parameters import TENT, s
+from ionic.cell.parameters import CHARGE_END, CHARGE_START, TENT
 from ionic.numerics.compiling import inlined
+from ionic.numerics.lowering import rarely
 
 # A quadratic on 0 <= x <= 1, by its values at 0, 1/2 and 1.
 Quadratic = tuple[float, float, float]
 
-_SMALLEST_ROOT = 1e-150  # steps over 0/0 at a double root
-_NEAR_ZERO = 0.15  # the continued fraction is within 3e-10 up to here
+_NEAR = 1.6  # up to this ratio of its two means, the continued fraction of `transit` is within 1e-8
+_MAX_HALVINGS = 12  # enough for any two floats
+_WINDOW = CHARGE_END - CHARGE_START
 
 
 @inlined
 def transit(speed: Quadratic) -> float:
     """How long dx/dt = speed(x) takes from 0 to 1, and infinity if it stalls."""
-    slope, discriminant = _slope_and_discriminant(speed)
-    d = 2 * speed[0] + slope
-    if not (min(speed[0], speed[2]) > 0 and (d > 0 or discriminant < 0)):
+    if not min(speed[0], speed[2]) > 0:
         return math.inf
-    # The time is (2/d) atanh(sqrt(z))/sqrt(z). Near z = 0 its continued fraction is as good, and quicker.
-    z = discriminant / d**2
-    if d > 0 and abs(z) < _NEAR_ZERO:
-        numerator = 15015 - z * (19250 - z * (5943 - z * 256))
-        return 2 * numerator / (d * (15015 - z * (24255 - z * (11025 - z * 1225))))
-    root = math.sqrt(abs(discriminant))
-    if discriminant < 0:
-        return (math.pi - 2 * math.atan(d / root)) / root
-    return math.log((d + root) ** 2 / (4 * speed[0] * speed[2])) / root
+    # The time is arccosh(a/b)/sqrt(a^2 - b^2), or the same with arccos if a < b.
+    a, bb = 2 * speed[1] - (speed[0] + speed[2]) / 2, speed[0] * speed[2]
+    b = math.sqrt(bb)
+    for _ in range(_MAX_HALVINGS):
+        if not rarely((a > _NEAR * b) | (b > _NEAR * a)):
+            break
+        if a + b <= 0:
+            return math.inf
+        a, bb = (a + b) / 2, (a + b) / 2 * b  # Borchardt's means halve the angle, and keep the time
+        b = math.sqrt(bb)
+    # It is also 2 atanh(u)/(u (a + b)), with u^2 = (a - b)/(a + b). Here are seven terms of Gauss's fraction.
+    aa = a * a
+    numerator = a * (363 * aa + 14396 * bb) + b * (5155 * aa + 10116 * bb)
+    return numerator / ((a + b) * (a * (70 * aa + 6825 * bb) + b * (1680 * aa + 6440 * bb)))
 
 
 @inlined
 def advance(speed: Quadratic, time: float) -> float:
     """Where dx/dt = speed(x) leads from 0 in `time`, which is less than the transit."""
-    slope, discriminant = _slope_and_discriminant(speed)
-    root = max(math.sqrt(abs(discriminant)), _SMALLEST_ROOT)
-    tangent = math.tan(root * time / 2) if discriminant < 0 else math.tanh(root * time / 2)
-    return min(max(2 * speed[0] * tangent / (root - slope * tangent), 0.0), 1.0)
-
-
-@inlined
-def inward_line(cell: Records, h: float, g: float, v: float) -> tuple[float, float]:
-    """h psi/r, the inward current over the outward one, as level + slope s on the piece of psi around `v`."""
-    gate, s0 = h * (1 / h_sldn(cell)), s(cell, cell.v_sldn)
-    if not 1 - cell.v_sldn < v < cell.v_sldn:
-        return 0.0, gate * (1 / s0)
-    slope = gate * (1 - cell.kappa + g) * (1 / (cell.kappa * (1 - s0)))
-    return gate - slope * s0, slope
-
-
-@inlined
-def lower_knee(cell: Records) -> float:
-    """The kink of psi at 1 - v_sldn."""
-    # In floating point 1 - 0.9 is just below 0.1, which would leave a sliver between it and v_crit.
-    return cell.v_crit if cell.v_crit + cell.v_sldn == 1 else 1 - cell.v_sldn
-
-
-@inlined
-def next_kink(cell: Records, v: float) -> float:
-    """The first kink of psi above `v`."""
-    knee = lower_knee(cell)
-    return knee if v < knee else 0.5 if v < 0.5 else cell.v_sldn if v < cell.v_sldn else math.inf
-
-
-@inlined
-def last_kink(cell: Records, v: float) -> float:
-    """The first kink of psi below `v`, or 0."""
-    knee = lower_knee(cell)
-    return cell.v_sldn if v > cell.v_sldn else 0.5 if v > 0.5 else knee if v > knee else 0.0
-
-
-@inlined
-def fall_time(cell: Records, line: tuple[float, float], high: float, low: float) -> float:
-    """How long v takes from `high` down to `low` on one piece of psi, and infinity if it stalls."""
-    level, slope = 1 - line[0], line[1]
-    middle = (high + low) / 2
-    Q = (level - slope * s(cell, high), level - slope * s(cell, middle), level - slope * s(cell, low))
-    if cell["shape"] == TENT:
-        return (high - low) * transit((high * Q[0], middle * Q[1], low * Q[2]))
-    across = (high - low) * transit(Q)
-    if math.isinf(across):
-        return across
-    return (math.log(high / low * math.sqrt(Q[2] / Q[0])) + 2 * slope * across) / level
-
-
-@inlined
-def _slope_and_discriminant(speed: Quadratic) -> tuple[float, float]:
     curvature = 2 * (speed[0] - 2 * speed[1] + speed[2])
-    slope = speed[2] - speed[0] - curvature
-    return slope, slope * slope - 4 * speed[0] * curvature
+    slope = (speed[2] - speed[0] - curvature) * (time / 2)
+    z = slope * slope - speed[0] * curvature * (time * time)
+    # tanh(sqrt(z))/sqrt(z) as a fraction. Near 0 it is Lambert's, within 1e-8.
+    if rarely(abs(z) > 2):
+        below = math.sqrt(abs(z))
+        above = math.tanh(below) if z > 0 else math.tan(below)
+    else:
+        above, below = 135135 + z * 17325 + z * z * (378 + z), 135135 + z * 62370 + z * z * (3150 + z * 28)
+    return min(max(speed[0] * time * above / (below - slope * above), 0.0), 1.0)
+
+
+@inlined
+def between(speed: Quadratic, x: float) -> float:
+    """speed(x)."""
+    return (1 - 2 * x) * (speed[0] * (1 - x) - speed[2] * x) + 4 * speed[1] * x * (1 - x)
+
+
+@inlined
+def depth(cell: Records, v: float) -> float:
+    """1 - s(v)."""
+    distance = abs(v - 0.5)
+    return distance * (cell.linear + cell.square * distance)
+
+
+@inlined
+def on_piece(cell: Records, v: float, slope: float) -> float:
+    """psi/r on the piece where it has this `slope` against s."""
+    return cell.at_knee + slope * (1 - cell.s0 - depth(cell, v))
+
+
+@inlined
+def inward(cell: Records, v: float, g: float) -> float:
+    """psi/r: the inward current over the outward one, for an open gate."""
+    is_inner = cell.lower_knee < v < cell.v_sldn
+    return on_piece(cell, v, cell.inner + cell.memory * g if is_inner else cell.outer)
+
+
+@inlined
+def speed_at(cell: Records, v: float, h: float, g: float, push: float) -> float:
+    """dv/dt, where `push` is tau_out J_stim."""
+    return h * (v * inward(cell, v, g)) + (push - v)
+
+
+@inlined
+def intake(cell: Records, v: float, end: float) -> tuple[float, float]:
+    """The charge that comes in from `v` to `end`, and the factor by which each half of it lowers g."""
+    if not CHARGE_START <= v < end <= CHARGE_END:
+        return 0.0, 1.0
+    charge = cell.epsilon * (1 / _WINDOW) * (end - v)
+    return charge, decay(charge / 2)
+
+
+@inlined
+def next_stop(cell: Records, v: float) -> float:
+    """Where a rising panel must end: at a kink of psi, or where the gate or c changes its course."""
+    if v >= CHARGE_END:  # which is also the tent's top
+        return cell.v_sldn if v < cell.v_sldn else 1.0 if v < 1 else v + 1
+    end = cell.lower_knee if v < cell.lower_knee else CHARGE_END
+    end = min(end, cell.v_crit) if v < cell.v_crit else end
+    return min(end, CHARGE_START) if v < CHARGE_START else end
+
+
+@inlined
+def last_stop(cell: Records, v: float) -> float:
+    """The same for a falling one."""
+    if v > cell.v_sldn:
+        return cell.v_sldn
+    if v > 0.5 and cell["shape"] == TENT:
+        return 0.5
+    return max(cell.lower_knee if v > cell.lower_knee else 0.0, cell.v_crit if v > cell.v_crit else 0.0)
+
+
+@inlined
+def slowing(cell: Records, slope: float, high: float, low: float) -> tuple[float, float]:
+    """The time that P = `slope` s adds to v's fall from `high` to `low`, and what ln(1 - P) loses in it."""
+    middle, level = (high + low) / 2, 1 - slope
+    Q = (
+        level + slope * depth(cell, high),
+        level + slope * depth(cell, middle),
+        level + slope * depth(cell, low),
+    )
+    loss = math.log(max(Q[0] / Q[2], 1e-300))
+    if cell["shape"] == TENT:
+        return (high - low) * transit((high * Q[0], middle * Q[1], low * Q[2])) - log_ratio(high, low), loss
+    return 2 * slope * (high - low) * transit(Q) - loss / 2, loss

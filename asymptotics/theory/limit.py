@@ -7,18 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from asymptotics.theory.conversion import h_min, h_sldn, h_star
+from asymptotics.theory.series import drained, memory_at, pump_load
 from ionic.base.arrays import Floats, Records
 from ionic.cell.model import GATE, CellModel
 from ionic.cell.parameters import CHARGE_END, CHARGE_START, TENT, psi, s
 from ionic.core.batch import Batch
 from ionic.core.beats import BeatTable
 from ionic.core.dynamics import State
-from ionic.core.pump import CONCENTRATION, pumped
+from ionic.core.pump import CONCENTRATION
 from ionic.models.iteration import SKIPPED, iterate
 from ionic.numerics.compiling import inlined, kernel
 from mapping.maps.paper import between_beats
 
-_MAX_ITERATIONS = 60
+_MAX_ITERATIONS, _TOLERANCE = 60, 1e-10  # the latter in ms
 
 
 @dataclass(frozen=True)
@@ -78,28 +79,40 @@ def fast_phase(cell: Records, h: float) -> float:
 
 
 @inlined
-def plateau(cell: Records, h: float, c: float, fast: float) -> tuple[float, float]:
-    """How long the plateau lasts from (h, c) if the gate closes fast for `fast` ms, and c at its end."""
-    if not h > h_min(cell, c):
-        return 0.0, c
-    longest = fast + cell.tau_sclose * math.log(min(h, h_sldn(cell)) / h_min(cell, math.inf))
-    # A = longest + tau_sclose ln(1 + g(A)), with g = exp(-c_A)/beta: Newton's method, kept in a bracket.
-    low, high = 0.0, max(longest + cell.tau_sclose * math.log(1 + 1 / cell.beta), 0.0)
-    apd, c_end = 0.0, c
+def plateau(
+    cell: Records, h: float, c: float, g: float, fast: float, tolerance: float
+) -> tuple[float, float, float]:
+    """How long the plateau lasts from (h, c, g), to `tolerance` ms, and c and g at its end.
+
+    The gate closes fast for the first `fast` ms of it.
+    """
+    height = min(h, h_sldn(cell)) * (cell.tau_out / (4 * cell.tau_in))
+    if not (height * (1 + g) > 1 or h > h_sldn(cell)):
+        return 0.0, c, g
+    # A = fast + tau_sclose ln(height (1 + g(A))): Chebyshev's method, kept in a bracket.
+    low, high, apd, c_end, g_end = 0.0, math.inf, 0.0, c, g
     for _ in range(_MAX_ITERATIONS):
-        g = math.exp(-c_end) / cell.beta
-        shortfall = longest + cell.tau_sclose * math.log(1 + g) - apd
-        low, high = (apd, high) if shortfall > 0 else (low, apd)
-        pumping = c_end if cell.pump_power == 1 else c_end**cell.pump_power
-        slope = 1 - cell.tau_sclose * g / (1 + g) * pumping / cell.tau_pump
-        change = shortfall / slope
-        # Convergence is quadratic, and this bounds the next change.
-        curved = (1 - slope) * change**2 * pumping / cell.tau_pump * (c_end + cell.pump_power) / 2
-        if curved < 1e-12 * apd * slope * c_end or abs(change) < 1e-7 * apd:
-            return apd + change, max(c_end - change * pumping / cell.tau_pump, 0.0)
-        apd = apd + change if low <= apd + change <= high else (low + high) / 2
-        c_end = pumped(cell, c, apd)
-    return apd, c_end
+        # c falls at the rate `pumping`, and that at the relative rate `easing`.
+        pumping, share = pump_load(cell, c_end) * (1 / cell.tau_pump), 1 / (1 + g_end)
+        easing = cell.pump_power * pumping / max(c_end, 1e-300)
+        pull = cell.tau_sclose * g_end * pumping * share
+        shortfall = fast - apd + cell.tau_sclose * math.log(height * (1 + g_end))
+        gain = 1 / (1 - pull)
+        newton = shortfall * gain
+        target = apd + newton + newton**2 * (pull * gain * (pumping * share - easing) / 2)
+        spread = newton * (pumping + 2 * easing)
+        # Convergence is cubic, and this bounds the next change.
+        done = pull < 1 and abs(newton) * pull * gain**2 * spread**2 < 6 * tolerance and abs(spread) < 1
+        if not done:
+            high = min(high, max(fast + cell.tau_sclose * math.log(height * (1 + 1 / cell.beta)), 0.0))
+            low, high = (apd, high) if shortfall > 0 else (low, apd)
+            target = target if low <= target <= high else (low + high) / 2
+        apd = max(target, 0.0)
+        c_end = drained(cell, c, apd)
+        g_end = memory_at(cell, c_end, c, g)
+        if done or high == 0:
+            break
+    return apd, c_end, g_end
 
 
 @inlined
@@ -118,8 +131,8 @@ def plateau_v(cell: Records, h: float, c: float) -> float:
 def wait_for_stimulus(cell: Records, wait: float, h: float, c: float, interval: float, state: Floats) -> None:
     """Fill in the `state` one `interval` on. The gate stays at `h` for `wait`, and opens after that."""
     state[0] = max(wait - interval, 0.0)
-    state[1] = 1 - (1 - h) * math.exp(-max(interval - wait, 0.0) / cell.tau_open)
-    state[2] = pumped(cell, c, interval)
+    state[1] = 1 - (1 - h) * math.exp(-max(interval - wait, 0.0) * (1 / cell.tau_open))
+    state[2] = drained(cell, c, interval)
 
 
 @inlined
@@ -128,8 +141,9 @@ def _step(cell: Records, interval: float, state: Floats, next_state: Floats) -> 
     if wait > 0 or not h > capture_threshold(cell, c):
         wait_for_stimulus(cell, wait, h, c, interval, next_state)
         return SKIPPED
-    apd, c_end = plateau(cell, h, c + cell.epsilon, fast_phase(cell, h))
-    wait_for_stimulus(cell, apd, h_min(cell, c_end), c + cell.epsilon, interval, next_state)
+    c += cell.epsilon
+    apd, c_end, _ = plateau(cell, h, c, math.exp(-c) / cell.beta, fast_phase(cell, h), _TOLERANCE)
+    wait_for_stimulus(cell, apd, h_min(cell, c_end), c, interval, next_state)
     return 0.0, apd
 
 

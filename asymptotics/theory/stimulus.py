@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-from asymptotics.theory.conversion import h_min, h_sldn, h_star
 from asymptotics.theory.fold import delay, fold_width
 from asymptotics.theory.lag import lag
 from asymptotics.theory.limit import fast_phase, plateau, plateau_v, wait_for_stimulus
 from asymptotics.theory.passage import DOWN, DUE, LOST, PLATEAU, Point, follow, leftover
+from asymptotics.theory.series import decay, drained, memory_at
 from ionic.base.arrays import Floats, Records
-from ionic.core.pump import pumped
 from ionic.models.iteration import SKIPPED, prolonged
 from ionic.numerics.compiling import inlined
+from ionic.numerics.lowering import rarely
 
 # A state with room for them also gets the step's error estimate, and the sum of its doubts.
 ERROR, DOUBTS = 3, 4
@@ -26,9 +26,10 @@ class Plateau(NamedTuple):
 
     fold: float  # when h = h_min
     c: float  # c then
+    g: float  # and g
     delay: float  # how much later v is at v_crit
     dropped: float  # the size of what the lag and the delay leave out
-    pace: float  # rho tau_sclose, which the pump lowers from 1
+    stretch: float  # 1/(rho tau_sclose), which the pump raises from 1
 
 
 @inlined
@@ -37,9 +38,10 @@ def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> t
     wait, h, c = state[0], state[1], state[2]
     resumed = wait > interval  # a beat goes on past the next stimulus, which it has yet to allow for
     spent = wait > 0 and not resumed  # no beat can start any more
-    at, pulse_end = Point(0.0, max(0.0 - wait, 0.0), h, c), 0.0 if wait > 0 else cell.t_stim
-    if spent:
-        at = Point(wait, cell.v_crit, h, pumped(cell, c, wait))
+    at = Point(0.0, max(0.0 - wait, 0.0), h, c, math.exp(-c) / cell.beta)
+    pulse_end = 0.0 if wait > 0 else cell.t_stim
+    if rarely(spent):
+        at = _later(cell, at, wait, cell.v_crit, h)
     due, c_due, onset, end, excited, hold = interval, 0.0, 0.0, math.nan, resumed, False
     slip = dropped = 0.0
     doubts, outcome = 0, PLATEAU
@@ -57,18 +59,18 @@ def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> t
                 slip += passage.slip + passage.gate_slip * _worth(cell, at.h) * excited
         if outcome == PLATEAU:
             found = _plateau(cell, at, wait if backwards else 0.0)
-            dropped += found.dropped / found.pace
+            dropped += found.dropped * found.stretch
             if dropped > _NOTABLE:
-                doubts |= FAST_PUMP if found.pace < 0.8 else SLOW_V
+                doubts |= FAST_PUMP if found.stretch > 1.25 else SLOW_V
             if backwards and found.fold < found.delay:
                 doubts, dropped = doubts | CROWDED, dropped + found.delay / 2
                 break
-            if backwards or found.fold + found.delay > due:
+            if rarely(backwards or found.fold + found.delay > due):
                 at, hold = _approach(cell, at, found, due, backwards), True
                 continue
-            gate = h_min(cell, found.c) * math.exp(-found.delay / cell.tau_sclose)
-            at = Point(found.fold + found.delay, cell.v_crit, gate, pumped(cell, found.c, found.delay))
-            outcome = DOWN
+            gate = _h_min(cell, found.g) * decay(found.delay * (1 / cell.tau_sclose))
+            c_end = drained(cell, found.c, found.delay)  # g hardly counts from here on
+            at, outcome = Point(found.fold + found.delay, cell.v_crit, gate, c_end, found.g), DOWN
         if outcome == DUE and at.v > cell.v_crit:
             due, pulse_end, hold, c_due = math.inf, interval + cell.t_stim, False, at.c
             continue
@@ -98,37 +100,52 @@ def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> t
 def _plateau(cell: Records, at: Point, wait: float) -> Plateau:
     """The plateau that starts `at` a point or, with a `wait`, the one whose beat ends then at that gate."""
     lag_error = 0.0
-    if wait > 0:  # the gate tells how long before the end it passed h_min
-        below = math.log(h_min(cell, pumped(cell, at.c, wait)) / at.h)
+    if rarely(wait > 0):  # the gate tells how long before the end it passed h_min
+        below = math.log(_h_min(cell, _later(cell, at, wait, at.v, at.h).g) / at.h)
         length = max(wait - cell.tau_sclose * max(below, 0.0), 0.0)
-        c = pumped(cell, at.c, length)
+        _, _, _, c, g = _later(cell, at, length, at.v, at.h)
     else:
         gained, lag_error = lag(cell, at.v, at.h)
-        length, c = plateau(cell, at.h, at.c, fast_phase(cell, at.h) + gained)
-    late, delay_error, pace = delay(cell, c)
-    return Plateau(wait - late if wait > 0 else at.time + length, c, late, lag_error + delay_error, pace)
+        tolerance = cell.tau_out * cell.slow / 5  # of order tau_out^2, like what the lag leaves out
+        length, c, g = plateau(cell, at.h, at.c, at.g, fast_phase(cell, at.h) + gained, tolerance)
+    late, delay_error, stretch = delay(cell, c, g)
+    return Plateau(
+        wait - late if wait > 0 else at.time + length, c, g, late, lag_error + delay_error, stretch
+    )
 
 
 @inlined
 def _approach(cell: Records, at: Point, found: Plateau, due: float, backwards: bool) -> Point:
     """A point on the plateau from which to follow v to the stimulus that is `due`: before the fold, too."""
-    slow = cell.tau_sclose * math.log(h_sldn(cell) / h_min(cell, found.c))
-    before = min(cell.tau_sclose * fold_width(cell, math.exp(-found.c) / cell.beta), slow)
+    slow = cell.tau_sclose * math.log(cell.h_sldn / _h_min(cell, found.g))
+    before = min(cell.tau_sclose * fold_width(cell, found.g), slow)
     before = max(before, found.fold - due + 2 * cell.tau_out)
     if found.fold - before <= at.time and not backwards:
         return at
     before = min(before, found.fold - at.time)
-    h = h_sldn(cell) * math.exp(min(before - slow, 0.0) / cell.tau_sclose)
+    h = cell.h_sldn * math.exp(min(before - slow, 0.0) / cell.tau_sclose)
     if before > slow:
-        above = (h - h_star(cell)) * math.exp(min((before - slow) / cell.tau_fclose, 50.0))
-        h = min(h_star(cell) + above, 1.0)
+        above = (h - cell.h_star) * math.exp(min((before - slow) / cell.tau_fclose, 50.0))
+        h = min(cell.h_star + above, 1.0)
         gained = lag(cell, plateau_v(cell, h, 0.0), h)[0] / cell.tau_fclose
-        h = h_star(cell) + above * math.exp(min(max(-gained, -1.0), 1.0))
-    h, c = min(max(h, 0.0), 1.0), pumped(cell, at.c, found.fold - before - at.time)
-    return Point(found.fold - before, plateau_v(cell, h, c), h, c)
+        h = cell.h_star + above * math.exp(min(max(-gained, -1.0), 1.0))
+    _, _, h, c, g = _later(cell, at, found.fold - before, at.v, min(max(h, 0.0), 1.0))
+    return Point(found.fold - before, plateau_v(cell, h, c), h, c, g)
+
+
+@inlined
+def _later(cell: Records, at: Point, time: float, v: float, h: float) -> Point:
+    """The point with this v and h at `time`, if only the pump changes c until then."""
+    c = drained(cell, at.c, time - at.time)
+    return Point(time, v, h, c, memory_at(cell, c, at.c, at.g))
+
+
+@inlined
+def _h_min(cell: Records, g: float) -> float:
+    return cell.kappa * cell.h_sldn / (1 + g)
 
 
 @inlined
 def _worth(cell: Records, h: float) -> float:
     """The ms of plateau that a unit of ln h is worth."""
-    return cell.tau_fclose * h / (h - h_star(cell)) if h > h_sldn(cell) else cell.tau_sclose
+    return cell.tau_fclose * h / (h - cell.h_star) if h > cell.h_sldn else cell.tau_sclose

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import airy
 
+from asymptotics.theory.constants import with_constants
 from asymptotics.theory.conversion import h_min, h_sldn, h_star
 from asymptotics.theory.fold import OMEGA, delay, fold
 from asymptotics.theory.limit import LimitMap, fast_phase, plateau_v
@@ -90,8 +91,9 @@ def _passage(cell: Cell, bcl: float, reach: float) -> dict[str, Floats | float]:
     end = beats.onset[0] + beats.apd[0]
     c = pumped(record, start[2] + cell.epsilon, end)
     # Only the end of the beat is sampled: pace up to there, and go on without a stimulus.
+    late = delay(with_constants(cell), c, math.exp(-c) / cell.beta)[0]
     skipped = max(
-        end - 2 * delay(record, c)[0] - _BEFORE_THE_FOLD * _scales(cell, record, c)[1] - reach,
+        end - 2 * late - _BEFORE_THE_FOLD * _scales(cell, record, c)[1] - reach,
         2 * cell.t_stim,
     )
     state = ode.pace(Schedule([skipped]), start).final_state

@@ -1,4 +1,3 @@
-import itertools
 import math
 
 import numpy as np
@@ -6,16 +5,18 @@ import pytest
 from scipy.integrate import quad
 
 from asymptotics import CorrectedMap, LimitMap, default_cell
+from asymptotics.theory.constants import with_constants
 from asymptotics.theory.conversion import h_min, h_sldn
 from asymptotics.theory.fold import delay
 from asymptotics.theory.lag import lag
-from asymptotics.theory.layer import advance, fall_time, inward_line, transit
+from asymptotics.theory.layer import advance, slowing, transit
 from asymptotics.theory.limit import fast_phase, plateau_v
 from asymptotics.theory.passage import PLATEAU, Point, follow
+from asymptotics.theory.series import decay, log_ratio
 from ionic.cell.ode import ODE
 from ionic.cell.parameters import MITCHELL_SCHAEFFER, SHAPES, Cell
 from ionic.core.beats import Flag
-from ionic.core.parameters import make_records, to_records
+from ionic.core.parameters import make_records
 from ionic.core.population import Population
 from ionic.core.schedule import Schedule
 from ionic.core.status import Status
@@ -48,8 +49,8 @@ FLAT_CELLS = {
 both_shapes = pytest.mark.parametrize("shape", SHAPES)
 
 
-def record(cell):
-    return to_records(cell)[0]
+def late(cell, c):
+    return delay(with_constants(cell), c, math.exp(-c) / cell.beta)[0]
 
 
 def crossings(cell, state, duration):
@@ -93,6 +94,12 @@ def test_transit_and_advance_solve_the_riccati_equation(speed):
     assert advance(speed, quad(lambda x: 1 / polynomial(x), 0, 0.7)[0]) == pytest.approx(0.7, rel=1e-8)
 
 
+def test_the_series_agree_with_the_library_on_both_sides_of_their_range():
+    for x in np.linspace(-0.3, 0.3, 601):
+        assert decay(x) == pytest.approx(math.exp(-x), rel=3e-13, abs=0)
+        assert log_ratio(1 + x, 1 - x) == pytest.approx(2 * math.atanh(x), abs=2e-12)
+
+
 @pytest.mark.parametrize("speed", [(1, 0.5, 0), (1, 0, -1), (1, -0.1, 1), (-1, -1, -1), (1, 0, 1)])
 def test_a_stall_takes_for_ever(speed):
     assert transit(speed) == math.inf
@@ -101,13 +108,12 @@ def test_a_stall_takes_for_ever(speed):
 @both_shapes
 @pytest.mark.parametrize("gate", [0, 0.5, 0.99])
 def test_the_fall_is_the_integral_of_dv_over_its_speed(shape, gate):
-    cell, c = CELL.replace(shape=shape), 3.0
-    h = gate * h_min(cell, c)
-    expected = quad(lambda v: -1 / rates(cell, v, h, c, 0, v)[0], 0.03, 0.98, points=[0.1, 0.5, 0.9])[0]
-    own, g = record(cell), math.exp(-c) / cell.beta
-    pieces = itertools.pairwise([0.98, 0.9, 0.5, 0.1, 0.03])
-    time = sum(fall_time(own, inward_line(own, h, g, (high + low) / 2), high, low) for high, low in pieces)
-    assert cell.tau_out * time == pytest.approx(expected, rel=1e-6)
+    cell = CELL.replace(shape=shape)
+    h, own = gate * h_sldn(cell), with_constants(cell)
+    for high, low in (0.98, 0.9), (0.1, 0.03):
+        expected = quad(lambda v: -1 / rates(cell, v, h, 3.0, 0, v)[0], low, high)[0]
+        time = math.log(high / low) + slowing(own, h * own.outer, high, low)[0]
+        assert cell.tau_out * time == pytest.approx(expected, rel=1e-6)
 
 
 @both_shapes
@@ -118,7 +124,13 @@ def test_the_fall_is_the_integral_of_dv_over_its_speed(shape, gate):
 def test_the_upstroke_against_scipy(shape, changes):
     cell = CELL.replace(shape=shape, **changes).scaled(1e-4)
     found = crossings(cell, (0, 0.7, 0.8), 20 * cell.tau_out)
-    up = follow(record(cell), Point(0.0, 0.0, 0.7, 0.8), cell.t_stim, math.inf, False)
+    up = follow(
+        with_constants(cell),
+        Point(0.0, 0.0, 0.7, 0.8, math.exp(-0.8) / cell.beta),
+        cell.t_stim,
+        math.inf,
+        False,
+    )
     assert up.outcome == PLATEAU and up.excited
     assert up.onset == pytest.approx(found[cell.v_crit, True][0], rel=0.005)
     summit = max(found[cell.v_sldn, True][0], cell.t_stim)
@@ -132,7 +144,7 @@ def test_the_lag_is_what_the_gate_keeps_of_the_fast_phase(shape, changes):
     cell = CELL.replace(shape=shape, v_stim=0, **changes).scaled(1e-3)
     time, (_, h, _) = crossings(cell, (cell.v_sldn + 1e-9, 0.4, 0.8), 900)[cell.v_sldn, False]
     gained = time + cell.tau_sclose * math.log(h / h_sldn(cell)) - fast_phase(cell, 0.4)
-    assert lag(record(cell), cell.v_sldn, 0.4)[0] == pytest.approx(gained, rel=0.01)
+    assert lag(with_constants(cell), cell.v_sldn, 0.4)[0] == pytest.approx(gained, rel=0.01)
 
 
 @pytest.mark.parametrize(("shape", "order"), [("parabola", 1.5), ("tent", 1.6)])
@@ -142,8 +154,8 @@ def test_the_delay_against_scipy(shape, order, changes):
     for delta in (0.1, 0.001):
         cell = CELL.replace(shape=shape, v_stim=0, tau_pump=1e12, **changes).scaled(delta)
         h = 1.2 * h_min(cell, 0.8)
-        time = crossings(cell, (plateau_v(record(cell), h, 0.8), h, 0.8), 130)[cell.v_crit, False][0]
-        errors.append(abs(time - cell.tau_sclose * math.log(1.2) - delay(record(cell), 0.8)[0]))
+        time = crossings(cell, (plateau_v(with_constants(cell), h, 0.8), h, 0.8), 130)[cell.v_crit, False][0]
+        errors.append(abs(time - cell.tau_sclose * math.log(1.2) - late(cell, 0.8)))
     assert errors[0] < 0.01
     assert errors[1] < max(errors[0] / 100**order, 5e-8)  # which is as close as the reference is
 
@@ -155,14 +167,14 @@ def test_the_delay_on_a_flat_plateau_against_scipy(shape, c, changes):
     cell = CELL.replace(shape=shape, kappa=1.0, v_stim=0, tau_pump=1e12, **changes)
     cell = cell.replace(tau_fclose=cell.tau_sclose)
     h = 1.3 * h_min(cell, c)
-    time = crossings(cell, (plateau_v(record(cell), h, c), h, c), 300)[cell.v_crit, False][0]
-    assert delay(record(cell), c)[0] == pytest.approx(time - cell.tau_sclose * math.log(1.3), abs=0.07)
+    time = crossings(cell, (plateau_v(with_constants(cell), h, c), h, c), 300)[cell.v_crit, False][0]
+    assert late(cell, c) == pytest.approx(time - cell.tau_sclose * math.log(1.3), abs=0.07)
 
 
 @both_shapes
 def test_the_series_hands_over_to_the_quadrature_smoothly(shape):
-    cell, c = record(CELL.replace(shape=shape)), np.linspace(0.5, 3, 501)
-    slope = np.gradient([delay(cell, x)[0] for x in c], c)
+    cell, c = CELL.replace(shape=shape), np.linspace(0.5, 3, 501)
+    slope = np.gradient([late(cell, x) for x in c], c)
     assert (slope > 0).all() and np.abs(np.diff(slope)).max() < 0.01 * slope.mean()
 
 

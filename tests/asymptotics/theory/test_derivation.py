@@ -12,8 +12,9 @@ from sympy import exp, log
 from sympy.polys.ring_series import rs_mul, rs_series_inversion
 
 from asymptotics import LimitMap, cell_to_map, default_cell
+from asymptotics.theory.constants import with_constants
 from asymptotics.theory.conversion import h_min, h_sldn, h_star
-from asymptotics.theory.fold import C1, C2, C3, C4, OMEGA, _thaw, delay, fold
+from asymptotics.theory.fold import C1, C2, C3, C4, OMEGA, delay, fold
 from asymptotics.theory.lag import lag
 from asymptotics.theory.limit import capture_threshold, fast_phase, plateau_v
 from ionic.cell.parameters import SHAPES
@@ -127,11 +128,28 @@ def test_the_lag_is_the_integral_of_that_equations_forcing(shape):
 
     bump = 4 * v * (1 - v) if shape == "parabola" else 2 * (1 - v)
     along = (weight / v).subs({s: bump, s0: bump.subs(v, CELL.v_sldn)})
-    record = to_records(CELL.replace(shape=shape).scaled(1e-9))[0]
+    record = with_constants(CELL.replace(shape=shape).scaled(1e-9))
     top, star = plateau_v(record, 0.7, 0), value(H_STAR)
     glide = quad(lambda x: value(along, v=x), CELL.v_sldn, top)[0]
     expected = CELL.tau_out * star * (math.log(top / CELL.v_sldn) / (0.7 - star) - glide)
     assert lag(record, CELL.v_sldn, 0.7)[0] == pytest.approx(expected * 1e-9, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("changes", [{}, {"v_sldn": 0.8}, {"tau_fclose": 300}, {"tau_fclose": 900}])
+@pytest.mark.parametrize("h", [0.2, 0.9])
+def test_the_second_order_of_the_lag_has_its_integral_to_within_its_estimate(shape, changes, h):
+    cell = with_constants(CELL.replace(shape=shape, **changes))
+    a, start = cell.h_star / cell.h_sldn, cell.h_sldn / h
+
+    def relaxation(x):
+        top = plateau_v(cell, cell.h_sldn / x, 0)
+        return x * cell.s0 / (top * (2 if shape == "tent" else 8 * top - 4))
+
+    glide, trail = (quad(lambda x, n=n: a / (1 - a * x) * relaxation(x) ** n, start, 1)[0] for n in (1, 2))
+    gained, dropped = lag(cell, plateau_v(cell, h, 0), h)  # from the nullcline there is no jump
+    expected = cell.tau_out * (cell.fast * (a * relaxation(1) ** 2 / 2 - trail) - glide)
+    assert abs(gained - expected) < min(dropped, 0.03 * cell.tau_out * cell.fast * abs(trail))
 
 
 def test_rho_is_the_rate_at_which_h_over_h_min_sinks():
@@ -206,7 +224,7 @@ def test_the_series_leaves_out_only_the_order_that_it_says(shape, order, load):
         y = [math.log(1 - sharp * top**power) + sharp * small**3 / (power * top ** (power - 1))]
         for ends in (-top, 0), (0, 1 - 2 * cell.v_crit):
             y = solve_ivp(rate, ends, y, "LSODA", rtol=1e-12, atol=1e-16).y[:, -1]
-        time, dropped, _ = delay(to_records(cell)[0], load)
+        time, dropped, _ = delay(with_constants(cell), load, math.exp(-load) / cell.beta)
         assert abs(y[0] / rho - time) < dropped < cell.tau_out * (8 * small**order + drift * small)
 
 
@@ -215,7 +233,10 @@ def test_the_thaw_is_the_first_correction_to_the_frozen_drop():
     L = log(xi / (1 - xi)) - 1 / xi
     slope = (L * ((1 + m * a) / ((1 - xi) * (xi**2 + a))).diff(a).subs(a, 0)).subs(m, 0.7)
     expected = quad(sp.lambdify(xi, slope), 0.4, 0.9)[0]
-    assert _thaw(0.7, 0.9) - _thaw(0.7, 0.4) == pytest.approx(expected, rel=1e-10)
+    deep, shallow = (with_constants(CELL.replace(v_sldn=0.99, v_crit=end)) for end in (0.05, 0.3))
+    assert deep.thaw - shallow.thaw + 0.7 * (deep.thaw_by_m - shallow.thaw_by_m) == pytest.approx(
+        expected, rel=1e-10
+    )
 
 
 def test_C1_is_also_an_integral_of_airys_function():
@@ -250,7 +271,7 @@ def test_the_corner():
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_coded_delay_expands_to_the_printed_series(shape):
-    record = to_records(CELL.replace(shape=shape, v_crit=0.2).scaled(1e-9))[0]
+    record = with_constants(CELL.replace(shape=shape, v_crit=0.2).scaled(1e-9))
     sharpness, rho = fold(record, 1.5)
     small, depth = rho * record.tau_out / sharpness**2, 1 - 2 * record.v_crit
     series = math.log(depth / (1 - depth))
@@ -259,18 +280,23 @@ def test_the_coded_delay_expands_to_the_printed_series(shape):
     else:
         series += OMEGA / np.cbrt(small) - math.log(small) / 3 + C1 - 1 / depth
         series += np.cbrt(small) * (C2[0] + C2[1] * sharpness)
-    assert delay(record, 1.5)[0] * sharpness / record.tau_out == pytest.approx(series, abs=1e-5)
+    assert delay(record, 1.5, math.exp(-1.5) / record.beta)[0] * sharpness / record.tau_out == pytest.approx(
+        series, abs=1e-5
+    )
 
 
 def test_the_passage_over_a_flat_plateau_and_its_midpoint_rule():
-    q, P, k = sp.symbols("q P k", positive=True)
+    q, P, k, growth = sp.symbols("q P k growth", positive=True)
     assert vanishes(eta * q / (P / q - 1) + eta * q**2 / (q - P))  # dq/dt over d(ln v)/dt
-    middle = (q + P + sp.sqrt((q - P) ** 2 + 2 * k * q * P)) / (2 - k)
-    assert vanishes(sp.expand(2 * (middle - q) * (middle - P) - k * middle**2))
+    a = 1 + growth * (1 - P)
+    b = a - (1 - P)
+    middle = (a * q + b + sp.sqrt((a * q - b) ** 2 + 2 * k * b * q)) / (2 * a - k)
+    drifted = 1 - (1 - P) * (1 + growth * (middle - 1))
+    assert vanishes(sp.expand(2 * (middle - q) * (middle - drifted) - k * middle**2))
 
     # With m = 0 the equation separates, and ln q + 1/q - 1 = eta ln(v_sldn/v).
     assert vanishes((log(q) + 1 / q - 1).diff(q) * q**2 / (q - 1) - 1)
-    y = delay(to_records(CELL.replace(kappa=1, beta=math.inf))[0], 0.0)[0] / CELL.tau_sclose
+    y = delay(with_constants(CELL.replace(kappa=1, beta=math.inf)), 0.0, 0.0)[0] / CELL.tau_sclose
     fallen = CELL.tau_out / CELL.tau_sclose * math.log(CELL.v_sldn / CELL.v_crit)
     assert y + math.expm1(-y) == pytest.approx(fallen, rel=1e-4)
 
