@@ -4,8 +4,10 @@ numba optimises every function that a kernel calls, makes machine code of it, an
 each caller. Here such a function is only typed and lowered, and LLVM sees it once, as a part of the kernel.
 """
 
+import collections
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -87,9 +89,13 @@ class _Whole(JITCodeLibrary):
         pass
 
     def _optimize_final_module(self) -> None:
+        mentions = collections.Counter(re.findall(r'@"?([^\s"(]+)"?\(', str(self._final_module)))
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
-                function.linkage = llvm.Linkage.internal  # so that a part with one caller is moved into it
+                function.linkage = llvm.Linkage.internal
+                # A part with one caller is moved into it first, or LLVM would optimise it at every level.
+                if mentions[function.name] == 2:
+                    function.add_function_attribute("alwaysinline")
         passes, builder = self._codegen._module_pass_manager(opt=1, loop_vectorize=False)  # noqa: SLF001
         passes.run(self._final_module, builder)
 
