@@ -55,8 +55,7 @@ def add_constants(cell: Records) -> None:
     cell.opening, cell.fast, cell.slow = tau / cell.tau_open, tau / cell.tau_fclose, tau / cell.tau_sclose
     cell.pump, cell.push = tau / cell.tau_pump, tau / cell.t_stim * cell.v_stim
     cell.tolerance = min(max(_CUBIC * math.sqrt(cell.slow), _TIGHTEST), _LOOSEST)
-    rate = max(cell.slow, cell.opening * cell.v_crit / gate)  # the latter as the inward current feels it
-    cell.stride = min(_STRIDE * math.sqrt(math.sqrt(cell.tolerance / _LOOSEST)), math.sqrt(STILL / rate))
+    cell.stride = min(_STRIDE * math.sqrt(math.sqrt(cell.tolerance / _LOOSEST)), math.sqrt(STILL / cell.slow))
     cell.knee_time = s0 / (cell.v_sldn * (2.0 if tent else 8 * cell.v_sldn - 4))  # 1/lambda
 
     # The series for the delay ends at this xi = 1 - 2v. The corner's is in mu^3/xi, and the fold's in mu/xi.

@@ -34,7 +34,7 @@ def slide(cell: Records, g: float, m: float, eta: float, drift: float, top: floa
         unit = math.log(high / low) / (4 * panels * panels)
         v, factor = high, math.exp(-unit)
         fine, coarse, square, before = q, q, factor**2, shortfall + slope * depth(cell, v)
-        k = step = eta * unit
+        k = step = min(eta * unit, 1 / (8 * panels))  # it is that large only if the gate is as fast as v
         for _ in range(panels):
             middle, v = v * factor, v * (factor**2 * square)
             between, after = shortfall + slope * depth(cell, middle), shortfall + slope * depth(cell, v)
@@ -42,7 +42,7 @@ def slide(cell: Records, g: float, m: float, eta: float, drift: float, top: floa
             coarse = _midpoint(coarse, (before + after) / 2, growth, 2 * (k + step))
             fine = _midpoint(fine, (between + after) / 2, growth, k + 2 * step)
             before, factor, k = after, factor * square**2, k + 4 * step
-        high, q, error = low, fine + (fine - coarse) / 3, error + abs(fine - coarse) / 3
+        high, q, error = low, max(fine + (fine - coarse) / 3, q), error + abs(fine - coarse) / 3
     # Extrapolation leaves a share of what it adds, and a larger one if there is a corner to turn.
     return math.log(max(q, 1.0)), error / (4 if cell["shape"] == TENT else 20)
 
@@ -50,6 +50,5 @@ def slide(cell: Records, g: float, m: float, eta: float, drift: float, top: floa
 @inlined
 def _midpoint(q: float, w: float, growth: float, k: float) -> float:
     """The implicit midpoint rule for dq = k q^2/(q - P), where 1 - P = w (1 + growth (q - 1))."""
-    a, k = 1 + growth * w, min(k, 1.0)  # k is that large only if the gate is as fast as v
-    b = a - w
-    return (a * q + b + math.sqrt((a * q - b) ** 2 + abs(2 * k * b * q))) * (1 / (a - k / 2)) - q
+    a, b = 1 + growth * w, 1 + (growth - 1) * w
+    return (a * q + b + math.sqrt((a * q - b) ** 2 + 2 * k * b * q)) * (1 / (a - k / 2)) - q

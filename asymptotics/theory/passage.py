@@ -64,7 +64,7 @@ def follow(cell: Records, start: Point, pulse_end: float, due: float, hold: bool
         push, edge = cell.push, min(pulse, last)
         if time >= pulse or push == 0:
             push, edge = 0.0, last
-            if v <= cell.v_crit and _dies_out(cell, v, h, g, last - time):
+            if v <= cell.v_crit and dies_out(cell, v, h, g, last - time):
                 outcome = QUIET
                 break
             if v >= CHARGE_END and not hold and _settles(cell, v, h, g):
@@ -115,7 +115,7 @@ def _settles(cell: Records, v: float, h: float, g: float) -> bool:
 
 
 @inlined
-def _dies_out(cell: Records, v: float, h: float, g: float, rest: float) -> bool:
+def dies_out(cell: Records, v: float, h: float, g: float, rest: float) -> bool:
     """Whether v, which is not above v_crit, falls faster than the gate reopens, and `leftover` holds."""
     gain, unit = (1 - h) * cell.opening, inward(cell, v, g)
     if rarely(v > cell.lower_knee):  # the inward current may hardly shrink until the knee

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from asymptotics.theory.fold import delay, fold_width
 from asymptotics.theory.lag import lag
 from asymptotics.theory.limit import fast_phase, plateau, plateau_v, wait_for_stimulus
-from asymptotics.theory.passage import DOWN, DUE, LOST, PLATEAU, Point, follow, leftover
+from asymptotics.theory.passage import DOWN, DUE, LOST, PLATEAU, QUIET, Point, dies_out, follow, leftover
 from asymptotics.theory.series import decay, drained, memory_at
 from ionic.base.arrays import Floats, Records
 from ionic.models.iteration import SKIPPED, prolonged
@@ -70,7 +70,8 @@ def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> t
                 continue
             gate = _h_min(cell, found.g) * decay(found.delay * (1 / cell.tau_sclose))
             c_end = drained(cell, found.c, found.delay)  # g hardly counts from here on
-            at, outcome = Point(found.fold + found.delay, cell.v_crit, gate, c_end, found.g), DOWN
+            at = Point(found.fold + found.delay, cell.v_crit, gate, c_end, found.g)
+            outcome = QUIET if dies_out(cell, at.v, gate, at.g, (due - at.time) / cell.tau_out) else DOWN
         if outcome == DUE and at.v > cell.v_crit:
             due, pulse_end, hold, c_due = math.inf, interval + cell.t_stim, False, at.c
             continue

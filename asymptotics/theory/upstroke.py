@@ -57,10 +57,14 @@ def rise(cell: Records, v: float, h: float, c: float, g: float, pulse: float, la
         if v < cell.v_sldn and rarely(max(first, speed[2]) > _EVEN * min(first, speed[2])):
             widest = width / 2
             continue
+        rate = -cell.slow * h  # `stride` allows for this one
+        if v < cell.v_crit:
+            rate = cell.opening * (1 - h)
+            if rarely(rate * halfway * cell.stride**2 > STILL * first):
+                break
 
         # The quadratic leaves out the cubic term and the gate's move. Both are allowed for to first order.
         span, cubic = transit(speed) * width, cell.square * h * (base + memory) * width
-        rate = cell.opening * (1 - h) if v < cell.v_crit else -cell.slow * h
         if span < left and v < cell.v_sldn:
             by_cubic = cubic * (speed[2] - first) * (1 / 60)
             by_gate = rate * (2 * halfway + after) / (6 * width)

@@ -138,6 +138,12 @@ def test_the_upstroke_against_scipy(shape, changes):
     assert up.charge == pytest.approx(cell.epsilon, rel=1e-12)
 
 
+def test_an_upstroke_that_waits_for_the_gate_to_open():
+    cell = CELL.replace(tau_in=1e-3, tau_open=30, v_crit=0.3, beta=0.01, v_stim=0.15)
+    ode, ours = (kind(cell).pace(Schedule([5]), (0, 1e-5, 0.8)) for kind in (ODE, CorrectedMap))
+    assert ours.onset[0] == pytest.approx(ode.onset[0], rel=2e-4)
+
+
 @both_shapes
 @pytest.mark.parametrize("changes", [{}, {"v_sldn": 0.7}, {"tau_fclose": 300}, {"tau_fclose": 900}])
 def test_the_lag_is_what_the_gate_keeps_of_the_fast_phase(shape, changes):
