@@ -1,1 +1,1 @@
-"""The ODE solver: a Rosenbrock method that steps from kink to kink, on one cell or on SIMD lanes."""
+"""The ODE solver: Taylor series where the cell is not stiff and Rodas5P where it is, from kink to kink."""

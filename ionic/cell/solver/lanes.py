@@ -1,4 +1,4 @@
-"""The solver's working memory. Each lane integrates one cell, with its own time and step."""
+"""What the solver keeps of a cell. Each lane integrates one, with its own time and step."""
 
 import numpy as np
 

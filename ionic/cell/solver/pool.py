@@ -18,10 +18,21 @@ from ionic.numerics.compiling import inlined
 _ALIGNMENT = 64
 _FIELDS = len(VECTOR_FIELDS)
 # Sets of lanes or of cells are the bits of an integer.
-BANK = np.dtype([(name, np.int64) for name in ("step", "steps", "cells", "free", "queued", "last_seated")])
+BANK = np.dtype(
+    [
+        ("step", np.int64),  # the address of its function
+        ("steps", np.int64),  # how often that has run
+        ("cells", np.int64),  # how many are in its lanes or its queue
+        ("free", np.int64),  # lanes
+        ("queued", np.int64),  # cells
+        ("last_seated", np.int64),
+    ]
+)
 
 
 class Pool(NamedTuple):
+    """The solver's working memory. A cell's number is that of its home."""
+
     lanes: Records  # by place
     memory: Floats  # the same, by field and place
     occupants: NDArray[np.int64]  # by place
@@ -47,15 +58,17 @@ def new_pool(width: int, steps: Sequence[int]) -> Pool:
 
 @inlined
 def send_home(pool: Pool, place: int) -> None:
+    """Free the lane at `place`."""
     bank = pool.banks[place // WIDTH]
-    bank.cells, bank.free = bank.cells - 1, bank.free | 1 << place % WIDTH
+    bank.cells, bank.free = bank.cells - 1, bank.free | (1 << (place % WIDTH))
     _copy(pool.memory, place, HOMES + pool.occupants[place])
     pool.lanes[place].busy = 0.0
 
 
 @inlined
 def queue(bank: Records, cell: int) -> None:
-    bank.cells, bank.queued = bank.cells + 1, bank.queued | 1 << cell
+    """Let a `cell` that is at home wait for a lane of this `bank`."""
+    bank.cells, bank.queued = bank.cells + 1, bank.queued | (1 << cell)
 
 
 @inlined
@@ -63,9 +76,10 @@ def seat(pool: Pool, side: int) -> None:
     """Fill a bank's free lanes from its queue. The cells take turns, so that they finish together."""
     bank = pool.banks[side]
     while bank.free and bank.queued:
-        later = bank.queued & -2 << bank.last_seated
-        cell, place = trailing_zeros(later or bank.queued), side * WIDTH + trailing_zeros(bank.free)
-        bank.free, bank.queued, bank.last_seated = bank.free & bank.free - 1, bank.queued ^ 1 << cell, cell
+        later = bank.queued & (-2 << bank.last_seated)
+        cell, lane = trailing_zeros(later or bank.queued), trailing_zeros(bank.free)
+        bank.free, bank.queued, bank.last_seated = bank.free ^ (1 << lane), bank.queued ^ (1 << cell), cell
+        place = side * WIDTH + lane
         pool.occupants[place] = cell
         _copy(pool.memory, HOMES + cell, place)
 
