@@ -17,8 +17,9 @@ BEATS = 200
 _LOOSEST, _FIRST, _TIGHTEST = 4, 12, 52
 # A slower solver gets fewer beats. That can only loosen its tolerance.
 _SECONDS_A_RUN = 0.2
-# One that takes longer than this for a beat is far from the best. It gets few cells, and whole decades.
-_SLOW_BEAT, _FEW_CELLS = 0.012, 4
+# One that takes longer than this for a beat is far from the best. It gets whole decades, and few cells: as
+# many as fill the widest batch of a peer.
+_SLOW_BEAT, _FEW_CELLS = 0.012, 8
 
 OURS = "ours"
 PEERS = {
