@@ -128,6 +128,8 @@ def _stepped(search: _Search, image: Floats, jacobian: Floats, scale: Floats) ->
     reach = scale / np.abs(gain).max(axis=1, initial=1)
     length = (np.abs(step) / np.maximum(reach, _ROUNDING / _LAST_STEP * scale)).max(axis=1)
     trial, probe = _moved(here, image, step), np.copysign(_PROBE * reach, search.probe)
+    # A variable that the map resets takes that value exactly. The solve would leave a trace of rounding.
+    np.copyto(trial, image, where=~jacobian.any(axis=2))
     ending, halvings = length <= _LAST_BUT_ONE, none + _MAX_HALVINGS
     return _Search(search.rows, trial, probe, ending, here.copy(), image.copy(), step, halvings, none), length
 
