@@ -9,6 +9,7 @@ import pytest
 
 from asymptotics import SweepSpec, default_cell, sweep
 from ionic import ODE, Flag, Model, Schedule, SimulationError, State, Status, pace_many, parameter
+from ionic.cell.parameters import scale_cells
 from ionic.core.batch import empty_batch
 from ionic.models.accuracy import doubted_stimuli
 from tests import plain_ode
@@ -129,6 +130,20 @@ def test_first_beats_of_wild_cells_seldom_miss_the_tolerance_and_never_by_much()
     error = np.abs(crude - close)[np.isfinite(close)] / 1e-3
     assert np.mean(error > 1) < 0.003
     assert error.max() < 5
+
+
+@pytest.mark.parametrize("tolerance", [1e-1, 3e-2, 1e-3])
+def test_the_stiffest_wild_cells_get_past_their_kinks_and_folds_at_a_loose_tolerance(tolerance):
+    """A long step can outlast the fold, or swing back over a kink time and again."""
+    populations = [wild_population(6000, 5, own) for own in (tolerance, 1e-7)]
+    for population in populations:
+        scale_cells(population.records, 1e-4)
+    crude, close = (population.run([1e5]) for population in populations)
+    plain = (close.status == Status.OK) & (close.doubted == 0)
+    assert (crude.status[plain] == Status.OK).all()
+    error = np.abs(crude.apd - close.apd)[plain & (crude.doubted == 0)] / tolerance
+    assert np.mean(error > 1) < 0.001
+    assert error.max() < 3
 
 
 def test_a_cell_that_chatters_at_v_crit_is_told_so():

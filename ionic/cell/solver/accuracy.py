@@ -29,7 +29,9 @@ EXPLICIT = Weights(speed=0.008, damping=0.005, gate=0.04, cap=0.04, h=0.015, c=0
 IMPLICIT = Weights(speed=0.22, damping=0.35, gate=0.3, cap=0.12, h=0.11, c=1.0)
 
 # How much each of the five ways counts in which an error outgrows its shift in time; see `step_tolerance`.
-_OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END, _OF_SPIKE, _OF_FORCING = 2.0, 0.1, 2.5, 0.1, 0.1
+_OF_LAG, _OF_SLOW_TOP, _OF_SLOW_END, _OF_SPIKE, _OF_FORCING = 2.0, 0.35, 2.5, 0.1, 0.1
+# However fast it decays, an error stays below this times its room squared, or a step could outlast the fold.
+_OF_ROOM = 0.15
 _WEAK_GATE = 1.3  # times the h that just holds v at v_sldn
 _ROUNDING = 1e-10  # ms; a tolerance below this asks for digits that there are not
 
@@ -61,7 +63,8 @@ def error_scales(
     slow, scale = lanes.slow_rate * dt, dt / lanes.tolerance
     # An error has no time left to decay near the kink below, or near the apex of s, where the damping ends.
     room = maximum(minimum(v - lanes.low, abs(v - 0.5)), 0.0)
-    rate = weights.speed * speed + weights.damping * (room * maximum(-growth, 0.0)) + weights.gate * slow
+    decay = minimum(weights.damping * maximum(-growth, 0.0), (_OF_ROOM * scale) * room)
+    rate = weights.speed * speed + room * decay + weights.gate * slow
     return (
         scale / minimum(rate, weights.cap * dt),
         scale / (weights.h * maximum(-dh, (lanes.h + lanes.h_floor) * slow)),

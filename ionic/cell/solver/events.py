@@ -92,7 +92,7 @@ def serve(job: Job, lane: Records, run: Records, regions: Records) -> bool:
                 _note_onset(cell, lane, run)
             elif run.is_beat:
                 _end_beat(job.batch, lane, run)
-        if run.gain > SAFE_GAIN:
+        if run.gain > SAFE_GAIN or run.crossings > _MOST_CROSSINGS:
             job.batch.doubted[run.member] = run.stimulus + 1
 
     if run.pulse_on and lane.t >= cell.t_stim:
@@ -143,13 +143,12 @@ def _restart_steps(lane: Records, run: Records, region: int, cause: int) -> None
     """The formula changes. Beats resemble each other, so start with the step that suited here last time."""
     if lane.first_dt > 0:
         run.first_dt[run.region, run.cause] = lane.first_dt
-    if cause + run.cause == ROSE + FELL and run.steps_left - lane.steps_left <= 2:
-        # Straight back across a kink. If interpolation error did that, shorter steps end it.
+    if cause + run.cause == ROSE + FELL:
+        # Back across the same kink. If a long step's error did that, ever shorter ones end it.
         lane.dt *= 0.25
     elif run.implicit and run.first_dt[region, cause] > 0:
         lane.dt = run.first_dt[region, cause]
     run.region, run.cause, lane.first_dt = region, cause, 0.0
-    run.steps_left = lane.steps_left
 
 
 @inlined

@@ -49,7 +49,9 @@ def explicit_step(lanes: Records, linear_pump: bool) -> Real:
         defect = defect + error * of_c
     accepted = accepted & (defect < _LARGEST_DEFECT)
 
-    held_back = accepted & (equations.growth(v, h) * x < -_STIFF)
+    # Past its limit of stability a series swings about the nullcline, and may so return over a kink at once.
+    swung = crossed & (course.first * (course.end - course.start) < 0.0)
+    held_back = accepted & (where(swung, growth * length, equations.growth(v, h) * x) < -_STIFF)
     lanes.stiffness = lanes.stiffness + where(held_back, 1.0, 0.0)
     is_stiff, taken = lanes.stiffness > 0.0, length * dt
     longest = maximum(_LARGEST_RISE * taken, where(length < 1.0, 0.0, lanes.dt))

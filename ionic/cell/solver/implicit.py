@@ -56,7 +56,7 @@ def implicit_step(lanes: Records, linear_pump: bool) -> Real:
             where(crossed, x * dt, dt),
             where(crossed, h_there, h),
             where(crossed, z_there, z),
-            where(mistimed, dt * minimum(_JUST_PAST * x, _SHORTER), longest),
+            where(mistimed, dt * minimum(_JUST_PAST * x, _SHORTER), where(crossed, dt, longest)),
             accepted & ~mistimed,
         )
 

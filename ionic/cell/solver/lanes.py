@@ -62,7 +62,6 @@ RUN = np.dtype(
         ("sample", np.int64),  # the next one to take
         ("region", np.int64),
         ("cause", np.int64),
-        ("steps_left", float),  # when the formula last changed
         ("owner", np.int64),  # the stimulus before v last rose through v_crit; -1 if v began above it
         ("latency", float),
         ("onset", float),
