@@ -108,10 +108,9 @@ class Dynamics(Parameters):
 
     def records_of(self, models: Sequence[Self]) -> Records:
         """The records of several `models` of this one's family."""
-        joined = bytearray().join(
-            model.records().tobytes() for model in models
-        )  # np.concatenate is slow here
-        return np.frombuffer(joined, self.records().dtype).view(np.recarray)
+        if type(self).records is Dynamics.records:  # an array for each would cost more than several beats
+            return to_records(*models)
+        return np.concatenate([model.records() for model in models]).view(np.recarray)
 
     def varied(self, changes: Mapping[str, Any], size: int) -> tuple[Records, NDArray[np.object_]]:
         """`size` records with these `changes`, numbers or arrays, and why each is invalid, or ""."""

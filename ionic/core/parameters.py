@@ -159,11 +159,15 @@ def make_records(kind: Kind, columns: Mapping[str, ArrayLike], size: int = 1) ->
     return records.view(np.recarray)
 
 
-def to_records(values: Parameters) -> Records:
-    """The record array with this one parameter set."""
-    declared, given = values.parameters, values.as_dict()
-    row = [own.choices.index(given[name]) if own.choices else given[name] for name, own in declared.items()]
-    return np.array(row or [0], float).view(_record_type(tuple(declared)), np.recarray)
+def to_records(*sets: Parameters) -> Records:
+    """The record array with these parameter sets, which are of one kind."""
+    declared = sets[0].parameters
+    values = [
+        own.choices.index(given[name]) if own.choices else given[name]
+        for given in [each.as_dict() for each in sets]
+        for name, own in declared.items()
+    ]
+    return np.array(values or [0] * len(sets), float).view(_record_type(tuple(declared)), np.recarray)
 
 
 @functools.cache

@@ -242,11 +242,11 @@ def checked_name(name: str, taken: Container[str] = ()) -> str:
 def checked_state(model: Model, state: Sequence[float] | None) -> tuple[float, ...]:
     if state is None:
         return model.rest
-    if np.ndim(state) != 1 or len(state) != len(model.rest):
+    if not (isinstance(state, tuple) or np.ndim(state) == 1) or len(state) != len(model.states):
         raise InputError(
             f"a state of the {model.name} model is {', '.join(model.state_names):.200}; got {state!r:.80}"
         )
-    values = tuple(as_number(name, value) for name, value in zip(model.state_names, state, strict=True))
+    values = tuple(as_number(own.name, value) for own, value in zip(model.states, state, strict=True))
     for own, value in zip(model.states, values, strict=True):
         if not (own.low <= value <= own.high or value == own.rest):
             raise InputError(

@@ -71,6 +71,7 @@ def _step_address(width: int, linear_pump: bool, implicit: bool) -> int:
 
 @kernel
 def work(job: Job, members: NDArray[np.intp], started: int, pool: Pool) -> int:
+    """A kernel gets its tuples by value, and would copy them into every call. A part gets their addresses."""
     return _work(job, members, started, pool)
 
 

@@ -1,1 +1,1 @@
-"""Rodas5P in SIMD lanes for a system of equations. docs/solver.md describes it."""
+"""Rodas5P in SIMD lanes for a system of equations. docs/internals/equations.md describes it."""
