@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from ionic.base.arrays import Real
 
-_DOUBLE, _SINGLE, _INT32, _INT64 = ir.DoubleType(), ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_DOUBLE, _INT64 = ir.DoubleType(), ir.IntType(64)
 _FUSE = ("contract",)  # a product and a sum may become one instruction
 
 
@@ -176,26 +176,30 @@ def _bits(condition: Lanes) -> Any:
     return bits
 
 
-# Read as an integer, a single-precision float is its own logarithm, interpolated between powers of two.
+# Read as an integer, a float is its own logarithm, interpolated between powers of two. A float of the size of
+# _FIXED holds that integer's leading bits in its own last ones, which saves the conversions.
+_SHIFT = 20
+_FIXED = 2.0**_SHIFT
+_BIAS = 1023
 
 
 def rough_log2(x: Lanes) -> Lanes:
-    """log2(x) within 0.09, for 1e-37 < x < 1e38."""
+    """log2(x) within 0.09, for a positive x."""
     writer = x.writer
 
-    def pattern(part: Any) -> Any:
-        single = writer.fptrunc(part, writer.kind(_SINGLE))
-        return writer.sitofp(writer.bitcast(single, writer.kind(_INT32)), part.type)
+    def fixed(part: Any, one: Any) -> Any:
+        bits, size = (writer.bitcast(own, writer.kind(_INT64)) for own in (part, one))
+        return writer.bitcast(writer.or_(writer.lshr(bits, writer.number(_SHIFT, _INT64)), size), part.type)
 
-    return writer.apply(pattern, x) * 2.0**-23 - 127.0
+    return writer.apply(fixed, x, _FIXED) - (_FIXED + _BIAS)
 
 
 def rough_exp2(x: Lanes) -> Lanes:
     """The inverse of `rough_log2`."""
     writer = x.writer
 
-    def from_pattern(part: Any) -> Any:
-        whole = writer.fptosi(part, writer.kind(_INT32))
-        return writer.fpext(writer.bitcast(whole, writer.kind(_SINGLE)), part.type)
+    def floating(part: Any) -> Any:
+        bits = writer.bitcast(part, writer.kind(_INT64))
+        return writer.bitcast(writer.shl(bits, writer.number(_SHIFT, _INT64)), part.type)
 
-    return writer.apply(from_pattern, x * 2.0**23 + 127 * 2.0**23)
+    return writer.apply(floating, x + (_FIXED + _BIAS))

@@ -78,12 +78,12 @@ def _squared_error(lanes: Records, step: Step, course: Course, growth: Real) -> 
     # The last stages are Newton's iterations with the Jacobian of the step's start. If the damping has since
     # fallen, as it does towards the fold, each makes only this share of its correction.
     progress = maximum(minimum((1 / GAMMA - growth) / (1 / GAMMA - step.growth), 1.0), _LEAST_PROGRESS)
-    v = maximum(_OF_CRUDE_ESTIMATE * abs(k_v[6]), abs(k_v[7])) * of_v / progress
+    v = maximum(_OF_CRUDE_ESTIMATE * abs(k_v[6]), abs(k_v[7])) / progress * of_v
     # The estimate cannot see a turn of v in the charge window, or that exp(-dc) is taken as a cubic.
     dc = step.end[2] + equations.q * course.end
     unseen = charge_of_turn(lanes, equations.bounds, course) + (dc * dc) * (dc * dc) * (1 / 24)
     h, c = k_h[7] * of_h, (abs(k_z[7]) + unseen) * of_c
-    error = v * v + h * h + c * c
+    error = v * v + (h * h + c * c)
     unsafe = may_have_left(equations.bounds, course) | (step.growth > _MOST_GROWTH)
     return where(unsafe & (error < _UNSAFE), _UNSAFE, error)
 

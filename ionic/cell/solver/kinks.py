@@ -62,6 +62,13 @@ def charge_of_turn(lanes: Records, bounds: Bounds, v: Course) -> Real:
 
 def evaluate(terms: Sequence[Real], x: Real) -> tuple[Real, Real]:
     """A polynomial's value and slope. The constant term comes first."""
+    square = x * x
+    # The even and the odd terms do not wait for each other.
+    (even, of_even), (odd, of_odd) = _horner(terms[::2], square), _horner(terms[1::2], square)
+    return even + x * odd, odd + (x + x) * (of_even + x * of_odd)
+
+
+def _horner(terms: Sequence[Real], x: Real) -> tuple[Real, Real]:
     value, slope = terms[-1] * x + terms[-2], terms[-1]
     for term in terms[-3::-1]:
         value, slope = value * x + term, slope * x + value

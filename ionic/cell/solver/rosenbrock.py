@@ -65,7 +65,7 @@ def take_step(equations: Equations, dt: Real) -> Step:
 def end_slopes(step: Step) -> tuple[Real, Real]:
     """The slopes of v's dense output at the start and at the end."""
     chord, k = step.end[0] - step.equations.start[0], step.stages[0]
-    return _plus(chord, H[0], k), _plus(chord, [-sum(column) for column in zip(*H, strict=True)], k)
+    return chord + weighted_sum(H[0], k), chord - weighted_sum([*map(sum, zip(*H, strict=True))], k)
 
 
 def interpolated(step: Step, x: Real) -> list[Real]:

@@ -43,14 +43,14 @@ def expand(lanes: Records, equations: Equations) -> Series:
             power.append(c[n] if equations.linear_pump else _power(c, lanes.pump_power, power))
             memory.append(_product(memory, dc) * (-1 / n))
             x.append(equations.dx * v[n] + lanes.x2 * _square(v[1:-1]) if n > 1 else equations.dx * v[n])
-            g.append(_product([equations.slope, *memory[1:]], x))
+            g.append(_product(x, [equations.slope, *memory[1:]]))
             net.append(_product(h, g))
             dv, dh = _product(v, net), by_h * h[n] + by_net * net[n]
     return series
 
 
 def _product(a: Sequence[Real], b: Sequence[Real]) -> Real:
-    """The next term of a product of series. The newest factors come last, so the others need not wait."""
+    """The next term of a product of series. The newest factors come last, `b`'s after `a`'s, for speed."""
     n = len(a) - 1
     first, *others = sorted(range(n + 1), key=lambda j: (abs(2 * j - n), -j))
     return sum((a[j] * b[n - j] for j in others), a[first] * b[n - first])
