@@ -1,11 +1,14 @@
 """The arrays that a model fills when it paces many parameter sets at once."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats
+from ionic.core.beats import Flag
+from ionic.numerics.compiling import inlined
 
 # A beat's own error is below half the tolerance, so it may be magnified this much without harm.
 SAFE_GAIN = 2.0
@@ -37,3 +40,10 @@ def empty_batch(members: int, stimuli: int, state_size: int) -> Batch:
 def batch_rows(batch: Batch, rows: slice) -> Batch:
     """A view of some members."""
     return Batch._make(array[rows] for array in batch)
+
+
+@inlined
+def blank_row(batch: Batch, member: int, n: int, flag: Flag) -> None:
+    """Give stimulus `n` a `flag`, and no beat."""
+    batch.flag[member, n] = flag
+    batch.latency[member, n] = batch.apd[member, n] = batch.di[member, n] = math.nan

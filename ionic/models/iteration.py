@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from ionic.base.arrays import Floats, Records
-from ionic.core.batch import Batch
+from ionic.core.batch import Batch, blank_row
 from ionic.core.beats import Flag
 from ionic.core.status import Status
 from ionic.numerics.compiling import inlined
@@ -72,5 +72,4 @@ def _fail(batch: Batch, member: int, first: int) -> None:
             batch.states[member, n, index] = math.nan
         batch.states[member, stimuli, index] = batch.states[member, first, index]
     for n in range(first, stimuli):
-        batch.flag[member, n] = Flag.FAILED
-        batch.latency[member, n] = batch.apd[member, n] = batch.di[member, n] = math.nan
+        blank_row(batch, member, n, Flag.FAILED)

@@ -18,7 +18,7 @@ from asymptotics.models.together import (
 from asymptotics.storage.results import Result
 from ionic.base.errors import InputError, as_count
 from ionic.cell.parameters import Cell
-from ionic.cell.solver.lanes import WIDTH
+from ionic.cell.solver.lanes import CELLS, WIDTH
 from ionic.core.beats import BeatTable
 from ionic.core.schedule import Schedule
 from ionic.core.table import Table
@@ -31,7 +31,6 @@ MAX_TOLERANCES = 30
 COMPARED_BEATS = 200
 # A timed run is made this long, so that the call's own cost does not count, and the best of a few is kept.
 _SECONDS_A_RUN, _REPEATS = 0.02, 5
-_COPIES = 2 * WIDTH
 _UNITS = {"cost": "µs", "cost_many": "µs", "worst": "ms", "rms": "ms"}
 
 
@@ -107,8 +106,8 @@ def _measure(
     beats, bcl = model.pace(schedule, state), float(schedule.intervals[0])
     errors = np.abs(beats.apd - truth.apd)
     errors = errors[np.isfinite(errors)]
-    copies = [model] * _COPIES
-    many = _microseconds(lambda timed: pace_many(copies, timed, state=state, threads=1), bcl) / _COPIES
+    copies = [model] * CELLS
+    many = _microseconds(lambda timed: pace_many(copies, timed, state=state, threads=1), bcl) / CELLS
     return {
         "model": model.name,
         "tolerance": model.as_dict().get("tolerance", np.nan),

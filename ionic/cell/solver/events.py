@@ -9,7 +9,7 @@ from ionic.cell.solver.accuracy import step_tolerance
 from ionic.cell.solver.kinks import CLOSES
 from ionic.cell.solver.lanes import CAUSES, FELL, PULSE_OFF, PULSE_ON, ROSE, SWITCHED
 from ionic.cell.solver.regions import divide_into_regions, enter_region
-from ionic.core.batch import SAFE_GAIN, Batch
+from ionic.core.batch import SAFE_GAIN, Batch, blank_row
 from ionic.core.beats import Flag
 from ionic.core.pump import pumped
 from ionic.core.status import Status
@@ -135,7 +135,7 @@ def _stimulate(job: Job, cell: Records, lane: Records, run: Records) -> None:
     lane.stiffness, run.implicit = 0.0, False
     _restart_steps(lane, run, run.region, PULSE_ON)
     _record_state(job.batch.states[run.member, run.stimulus], lane)
-    _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
+    blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
 
 
 @inlined
@@ -238,7 +238,7 @@ def _finish(job: Job, lane: Records, run: Records, status: Status) -> bool:
     if status != Status.OK:
         first = run.owner if run.is_beat and run.owner >= 0 else max(run.stimulus, 0)
         for n in range(first, stimuli):
-            _blank_row(batch, run.member, n, Flag.FAILED)
+            blank_row(batch, run.member, n, Flag.FAILED)
             for index in range(3):
                 batch.states[run.member, n + 1, index] = math.nan
     for n in range(stimuli):
@@ -254,9 +254,3 @@ def _finish(job: Job, lane: Records, run: Records, status: Status) -> bool:
 def _record_state(state: Floats, lane: Records) -> None:
     # The exact solution keeps to these bounds, and a recorded state must be fit to start from.
     state[0], state[1], state[2] = max(lane.v, 0.0), min(max(lane.h, 0.0), 1.0), lane.c
-
-
-@inlined
-def _blank_row(batch: Batch, member: int, n: int, flag: Flag) -> None:
-    batch.flag[member, n] = flag
-    batch.latency[member, n] = batch.apd[member, n] = batch.di[member, n] = math.nan

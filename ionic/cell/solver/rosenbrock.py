@@ -8,6 +8,8 @@ from ionic.cell.solver.equations import Equations, Jacobian, State
 from ionic.numerics.dense import weighted_sum
 from ionic.numerics.tableau import GAMMA, A, C, H
 
+_AT_END = tuple(sum(column) for column in zip(*H, strict=True))
+
 
 class Step(NamedTuple):
     """A step that has been tried. States are (v, h, z), and rates are for the step's whole length."""
@@ -65,7 +67,7 @@ def take_step(equations: Equations, dt: Real) -> Step:
 def end_slopes(step: Step) -> tuple[Real, Real]:
     """The slopes of v's dense output at the start and at the end."""
     chord, k = step.end[0] - step.equations.start[0], step.stages[0]
-    return chord + weighted_sum(H[0], k), chord - weighted_sum([*map(sum, zip(*H, strict=True))], k)
+    return chord + weighted_sum(H[0], k), chord - weighted_sum(_AT_END, k)
 
 
 def interpolated(step: Step, x: Real) -> list[Real]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionic.base.arrays import Floats, Records
-from ionic.core.batch import Batch
+from ionic.core.batch import Batch, blank_row
 from ionic.core.beats import Flag
 from ionic.core.status import Status
 from ionic.equations.solver import beats
@@ -127,7 +127,7 @@ def _stimulate(job: Job, space: Workspace, lane: int, run: Records) -> None:
     run.t, run.until, run.pieces, run.steps = 0.0, pacing.pulse, 0, 0
     run.dt, run.last_dt, run.rejected, run.entered = _FIRST_STEP, 0.0, False, 0.0
     space.memory[LEVEL, lane] = pacing.level
-    _blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
+    blank_row(job.batch, run.member, run.stimulus, Flag.SKIPPED)
     if not 0 < pacing.pulse <= run.interval < math.inf:
         _fail(job.batch, run, Status.INVALID)
 
@@ -285,15 +285,9 @@ def _fail(batch: Batch, run: Records, status: Status) -> None:
     """Blank the rows from the unfinished beat on. The last state is that at the last stimulus."""
     stimuli = batch.flag.shape[1]
     for n in range(run.owner if run.is_open and run.owner >= 0 else run.stimulus, stimuli):
-        _blank_row(batch, run.member, n, Flag.FAILED)
+        blank_row(batch, run.member, n, Flag.FAILED)
     for i in range(batch.states.shape[2]):
         batch.states[run.member, stimuli, i] = batch.states[run.member, run.stimulus, i]
         for n in range(run.stimulus + 1, stimuli):
             batch.states[run.member, n, i] = math.nan
     run.busy, batch.status[run.member] = False, status
-
-
-@inlined
-def _blank_row(batch: Batch, member: int, n: int, flag: Flag) -> None:
-    batch.flag[member, n] = flag
-    batch.latency[member, n] = batch.apd[member, n] = batch.di[member, n] = math.nan
