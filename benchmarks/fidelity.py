@@ -8,12 +8,13 @@ import numpy as np
 from asymptotics import CorrectedMap, compare, default_cell
 from asymptotics.theory.conversion import FREE_CHOICES, cells_of
 from benchmarks.timing import side_by_side
-from ionic import ODE, Flag, Schedule, Status
+from ionic import ODE, Assessment, Cell, Flag, Schedule, Status
 from ionic.base.arrays import Floats, Records
 from ionic.core.parameters import from_record, make_records
 from ionic.core.population import Population
 from ionic.periodic.orbits import find_orbits
 from mapping import TABLE_1, PaperMap
+from tests.random_cells import random_population, wild_population
 
 CELLS, SEED = 2000, 1729
 S1, DIS = 1000.0, np.array([2.0, 5, 10, 20, 40, 80, 160, 320, 640])
@@ -79,6 +80,19 @@ def irregular_errors(schedule: Schedule) -> Errors:
     return Errors(free, one_step, beats["corrected_error_estimate"])
 
 
+def far_errors(cells: Records, random: np.random.Generator) -> tuple[Errors, float]:
+    """One beat of each cell from a random gate and c, if it brings no warning; and the share that do."""
+    states = random.uniform([0, 0.1, 0], [0, 1, 1.5], (len(cells), 3))
+    truth = _population(ODE, cells).run([10 * _LONG], states)
+    found = _population(CorrectedMap, cells).run([10 * _LONG], states)
+    rows = np.flatnonzero((truth.flag[:, 0] == Flag.BEAT) & (found.flag[:, 0] == Flag.BEAT))
+    assessed = _assessed(cells[rows], states[rows])
+    quiet = np.array([not any(map(np.any, own.failures.values())) for own in assessed])
+    error, estimate = (truth.apd - found.apd)[rows, 0], np.array([own.error[0] for own in assessed])
+    # The stiffest of these cells have errors that the ODE's tolerance hides.
+    return Errors(error[quiet], error[quiet], estimate[quiet] + _TOLERANCE), 1 - quiet.mean()
+
+
 def _population(kind: type[ODE | CorrectedMap], cells: Records) -> Population:
     return Population(kind(default_cell()).solved_to(_TOLERANCE), cells)
 
@@ -87,11 +101,14 @@ def _one_step(cells: Records, states: Floats, apd: Floats) -> tuple[Floats, Floa
     """The map's error and its estimate, from the ODE's `states` between beats."""
     states = states * [-1, 1, 1]
     error = apd - _population(CorrectedMap, cells).run([_LONG], states).apd[:, 0]
-    estimates = [
-        CorrectedMap(from_record(type(default_cell()), cell)).assess(state[None], np.array([_LONG])).error[0]
+    return error, np.array([own.error[0] for own in _assessed(cells, states)])
+
+
+def _assessed(cells: Records, states: Floats) -> list[Assessment]:
+    return [
+        CorrectedMap(from_record(Cell, cell)).assess(state[None], np.array([10 * _LONG]))
         for cell, state in zip(cells, states, strict=True)
     ]
-    return error, np.array(estimates)
 
 
 def _saving(cell_changes: dict[str, float], schedule: Schedule) -> float:
@@ -108,6 +125,8 @@ def main() -> None:
     premature, differ = premature_errors(cells)
     schedule = Schedule(random.uniform(500, 1200, 3000))
     irregular = irregular_errors(schedule)
+    wide, wide_warned = far_errors(random_population("ode", CELLS, SEED)[0].records, random)
+    wild, wild_warned = far_errors(wild_population(CELLS, SEED).records, random)
 
     print(f"{len(cells)} cells, seed {SEED}")
     print(f"Steady beats within 0.1 ms: {np.mean(np.abs(steady.free) < 0.1):.1%} of {len(steady.free)}")
@@ -116,10 +135,12 @@ def main() -> None:
     free, one_step = (np.sqrt(np.nanmean(errors**2)) for errors in irregular[:2])
     print(f"Default cell, random intervals: {one_step:.3f} ms RMS one step ahead, {free:.2f} running free")
     print(f"\n{'one step ahead':16}{'median ms':>10}{'worst ms':>10}{'covered':>9}{'estimate/error':>16}")
-    for name, errors in ("steady", steady), ("S2", premature), ("random", irregular):
+    rows = {"steady": steady, "S2": premature, "random": irregular, "wide": wide, "wild": wild}
+    for name, errors in rows.items():
         size = np.abs(errors.one_step)
         covered, ratio = np.mean(size <= errors.estimate), np.nanmedian(errors.estimate / size)
         print(f"{name:16}{np.nanmedian(size):10.4f}{np.nanmax(size):10.3f}{covered:9.1%}{ratio:16.1f}")
+    print(f"Left out for their warnings: {wide_warned:.1%} of wide beats, and {wild_warned:.1%} of wild ones")
 
     periodic = Schedule.periodic(1000, 3000)
     print("\nThe ODE's time over the map's, for one cell at the default tolerance")

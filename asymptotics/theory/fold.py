@@ -61,7 +61,8 @@ def delay(cell: Records, c: float, g: float) -> tuple[float, float, float]:
         else:
             own, rest = _fold(cell, m, mu, ell, drift)
         own = max(own * (1 / m), 0.0)
-        time, dropped = (1 - flatness) * (own + _foot(cell, g, eta, own)), (1 - flatness) * rest * (1 / m)
+        foot, unsure = _foot(cell, g, eta, own)
+        time, dropped = (1 - flatness) * (own + foot), (1 - flatness) * (rest * (1 / m) + unsure)
     if rarely(flatness > 0):
         # From this far up the nullcline, where v started is forgotten.
         top = 0.5 + (4 * mu**3 if cell["shape"] == TENT else mu)
@@ -101,12 +102,13 @@ def _corner(m: float, small: float, drift: float, xi: float) -> tuple[float, flo
 
 
 @inlined
-def _foot(cell: Records, g: float, eta: float, time: float) -> float:
-    """How long v takes from the lower knee, which it passes at `time`, to v_crit. In units of tau_out."""
+def _foot(cell: Records, g: float, eta: float, time: float) -> tuple[float, float]:
+    """The tau_outs from the lower knee, which v passes at `time`, to v_crit; and the size of their error."""
     knee = cell.lower_knee
     if knee <= cell.v_crit:
-        return 0.0
+        return 0.0, 0.0
     slope = cell.kappa / (cell.s0 * (1 + g)) * decay(eta * time)
     frozen = math.log(knee / cell.v_crit) + slowing(cell, slope, knee, cell.v_crit)[0]
     inward = slope * s(cell, (knee + cell.v_crit) / 2)
-    return frozen / (1 + eta * frozen * inward / (2 * (1 - inward)))
+    foot = frozen / (1 + eta * frozen * inward / (2 * (1 - inward)))
+    return foot, (frozen - foot) * (1 - cell.v_crit / knee)  # one `inward` stands for all of the way

@@ -24,7 +24,10 @@ def lag(cell: Records, v: float, h: float) -> tuple[float, float]:
     first, last = bump / (top * (2.0 if cell["shape"] == TENT else 8 * top - 4)), cell.knee_time
     mean = glide / total if abs(total) > 1e-6 else (first + last) / 2
     slow_jump, trail = jump * (first - jump / 2), total * (mean**2 + (mean - first) * (last - mean) * (1 / 3))
-    second = cell.fast * (slow_jump - trail + cell.h_star * cell.at_knee * last**2 / 2)
+    knee = cell.h_star * cell.at_knee * last**2 / 2
+    second = cell.fast * (slow_jump - trail + knee)
     # The order after that is smaller by v's time over tau_fclose, and `trail` is good to about 2 %.
-    dropped = min(0.02 + 1.5 * last * cell.fast, 1.0) * cell.fast * (abs(slow_jump) + abs(trail))
-    return cell.tau_out * (jump - glide + second), cell.tau_out * dropped
+    # At the knee the gate closes at the slow rate, and lambda changes the faster the nearer the top of s is.
+    smallness = 1.5 * last * max(cell.fast, cell.slow / (1 - cell.s0))
+    dropped = min(0.02 + smallness, 1.0) * (abs(slow_jump) + abs(trail)) + min(smallness, 1.0) * abs(knee)
+    return cell.tau_out * (jump - glide + second), cell.tau_out * cell.fast * dropped

@@ -105,7 +105,7 @@ def gate_above_knee(
             rest += (end - at) * abs(end - v) / (2 * at * between(speed, node * part))
     half = decay(time * cell.fast / 2)
     forcing = cell.fast * cell.h_star * (log_ratio(end, v) - push * (time + rest) * (1 / end))
-    return min(max(cell.h_star + half * (half * (h - cell.h_star) + forcing), 0.0), 1.0)
+    return max(cell.h_star + half * (half * (h - cell.h_star) + forcing), 0.0)
 
 
 @inlined

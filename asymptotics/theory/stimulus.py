@@ -18,7 +18,8 @@ ERROR, DOUBTS = 3, 4
 TWICE, CROWDED, EDGE, SLOW_V, FAST_PUMP = 1, 2, 4, 8, 16
 
 _NOTABLE = 1.0  # ms: a part of the error that is larger raises its doubt
-_MAX_PASSAGES = 12
+_SLOWEST_V = 0.5  # tau_out over a closing time; beyond it the first dropped terms say little about the rest
+_MAX_PASSAGES, _FOLD_ROUNDS = 12, 2
 
 
 class Plateau(NamedTuple):
@@ -88,10 +89,14 @@ def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> t
     else:
         wait_for_stimulus(cell, 0.0, at.h, at.c, interval - at.time, next_state)
         next_state[0] = 0.0 - (0.0 if doubts & TWICE else leftover(cell, at, interval))
+    next_state[1] = min(
+        next_state[1], 1.0
+    )  # a v far above 1 can open the gate further, but no state has that
     if len(next_state) > ERROR:
         unbounded = doubts & TWICE or outcome == LOST
         next_state[ERROR] = math.inf if unbounded else slip + dropped
-        next_state[DOUBTS] = doubts | EDGE * (slip > _NOTABLE) | SLOW_V * (outcome == LOST)
+        is_slow = outcome == LOST or max(cell.fast, cell.slow) > _SLOWEST_V
+        next_state[DOUBTS] = doubts | EDGE * (slip > _NOTABLE) | SLOW_V * is_slow
     if math.isnan(end):
         return SKIPPED
     return prolonged(end - wait) if resumed else (onset, end - onset)
@@ -102,17 +107,16 @@ def _plateau(cell: Records, at: Point, wait: float) -> Plateau:
     """The plateau that starts `at` a point or, with a `wait`, the one whose beat ends then at that gate."""
     lag_error = 0.0
     if rarely(wait > 0):  # the gate tells how long before the end it passed h_min
-        below = math.log(_h_min(cell, _later(cell, at, wait, at.v, at.h).g) / at.h)
-        length = max(wait - cell.tau_sclose * max(below, 0.0), 0.0)
-        _, _, _, c, g = _later(cell, at, length, at.v, at.h)
+        length, c, g = wait, at.c, at.g
+        for _ in range(_FOLD_ROUNDS):  # the pump moves h_min meanwhile
+            _, _, _, c, g = _later(cell, at, max(length, 0.0), at.v, at.h)
+            length = wait - cell.tau_sclose * max(math.log(_h_min(cell, g) / at.h), 0.0)
     else:
         gained, lag_error = lag(cell, at.v, at.h)
         tolerance = cell.tau_out * cell.slow / 5  # of order tau_out^2, like what the lag leaves out
         length, c, g = plateau(cell, at.h, at.c, at.g, fast_phase(cell, at.h) + gained, tolerance)
     late, delay_error, stretch = delay(cell, c, g)
-    return Plateau(
-        wait - late if wait > 0 else at.time + length, c, g, late, lag_error + delay_error, stretch
-    )
+    return Plateau(at.time + length, c, g, late, lag_error + delay_error, stretch)
 
 
 @inlined

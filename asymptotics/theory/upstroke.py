@@ -96,4 +96,4 @@ def rise(cell: Records, v: float, h: float, c: float, g: float, pulse: float, la
         if push == 0 and v >= (cell.v_sldn if h > cell.h_sldn else 0.5):
             break
     c, miss = max(c + charge - drain * cell.pump, 0.0), abs(late * (h * flow + push - v))
-    return Rise(time, v, min(max(h, 0.0), 1.0), c, onset, charge, slip, gate_slip, miss)
+    return Rise(time, v, max(h, 0.0), c, onset, charge, slip, gate_slip, miss)

@@ -7,6 +7,7 @@ from asymptotics import CorrectedMap, LimitMap, compare, default_cell, steady
 from benchmarks import fidelity
 from ionic import ODE, Flag, InputError, Schedule, SimulationError
 from ionic.cell.parameters import SHAPES
+from tests.random_cells import wild_population
 
 CELL = default_cell()
 STATE = (0, 0.7, 0.8)
@@ -30,6 +31,20 @@ def test_the_targets_on_a_few_random_cells():
     assert np.mean(error < estimate) > 0.95 and np.nanmedian(estimate / error) < 5
 
 
+def test_far_from_the_paper_a_large_error_comes_with_its_estimate_or_a_warning():
+    (_, error, estimate), warned = fidelity.far_errors(
+        wild_population(3000, 7).records, np.random.default_rng(7)
+    )
+    assert warned < 0.15
+    assert np.mean(np.abs(error) > np.maximum(3 * estimate, 0.1)) < 0.003
+
+
+def test_a_pulse_far_above_1_opens_a_gate_that_is_slowest_at_the_top():
+    cell = CELL.replace(tau_fclose=2000, tau_sclose=50, v_stim=1.8, t_stim=0.3)
+    ode, ours = both(cell, [5000], (0, 1, 0.5))
+    assert ours.apd == pytest.approx(ode.apd, abs=0.1)
+
+
 @both_shapes
 @pytest.mark.parametrize("early", [150, 90, 60, 40, 20, 10, 3, 0.5])
 def test_a_stimulus_in_the_tail_of_a_beat(shape, early):
@@ -45,6 +60,13 @@ def test_a_stimulus_in_the_tail_of_a_beat(shape, early):
 def test_every_stimulus_in_a_beat_changes_it(shape, interval):
     ode, ours = both(CELL.replace(shape=shape), [interval] * (560 // interval) + [2000])
     assert ours.apd[0] == pytest.approx(ode.apd[0], abs=0.05)
+
+
+@both_shapes
+def test_stimuli_in_a_beat_add_no_error_when_the_pump_is_strong(shape):
+    ode, ours = both(CELL.replace(shape=shape, tau_pump=1200, epsilon=1.5), [90] * 4 + [2000])
+    assert list(ode.flag[1:]) == [Flag.SKIPPED] * 4
+    assert abs(ours.apd[0] - ode.apd[0]) < min(ours.error_estimate[0], 0.5)
 
 
 @pytest.mark.parametrize("di", [1, 3, 8, 20])
