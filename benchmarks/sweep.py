@@ -16,7 +16,7 @@ from asymptotics import Setup, SweepSpec, sweep
 from asymptotics.models.registry import make_model
 from asymptotics.models.setup import resolve_many
 from asymptotics.models.sources import CELL_MODELS
-from ionic.core.population import Population
+from ionic.models.many import pace_records
 
 THREADS, BEATS, SIDE = 2, 200, 100
 MEMBERS_A_RUN = 1000
@@ -37,15 +37,13 @@ def timed(work: Callable[[], object]) -> np.ndarray:
 
 
 def pace_only() -> None:
-    """The same beats as the sweep's, thrown away."""
+    """The same beats as the sweep's, with the repeats that hold the tolerance, thrown away."""
     bcl = np.linspace(400, 2000, SIDE).repeat(SIDE)
     resolved = resolve_many({"delta": np.tile(np.geomspace(1e-3, 1, SIDE), SIDE)}, SIDE**2)
     for name in CELL_MODELS:
-        members = Population(
-            make_model(name, Setup()), resolved.maps if name == "paper" else resolved.cells, THREADS
-        )
+        model, records = make_model(name, Setup()), resolved.maps if name == "paper" else resolved.cells
         for rows in np.split(np.arange(SIDE**2), SIDE**2 // MEMBERS_A_RUN):
-            members.take(rows).run(np.repeat(bcl[rows, None], BEATS, axis=1))
+            pace_records(model, records[rows], np.repeat(bcl[rows, None], BEATS, axis=1), threads=THREADS)
 
 
 def storage(folder: Path) -> None:
