@@ -53,7 +53,7 @@ def main() -> None:
     print(f"{'':19}tolerance    ok marked{'':32}  over unrepeated  cost")
     exact = report("random cells", records, intervals, (1e-2, 1e-3, 1e-5))
     wild = wild_population(CELLS, 2007).records
-    report("wild, first beat", wild, np.array([[1e5]]), (1e-3,))
+    report("wild, first beat", wild, np.array([[1e5]]), (1e-1, 1e-3))
     report("wild", wild, 3 * intervals, (1e-3,))
     for name, shortest, longest, deltas in (("with block", 300, 1000, 4), ("without block", 950, 2000, 16)):
         plane, _ = ODE(CELL).varied({"delta": np.tile(np.geomspace(1e-3, 1, deltas), 42)}, 42 * deltas)
