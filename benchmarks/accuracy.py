@@ -7,6 +7,7 @@ import numpy as np
 from asymptotics import default_cell
 from ionic import ODE, Status
 from ionic.core.batch import Batch
+from ionic.core.parameters import to_records
 from ionic.core.population import Population
 from ionic.models.many import pace_records
 from tests import plain_ode
@@ -46,7 +47,7 @@ def report(name: str, records: np.recarray, intervals: np.ndarray, tolerances: t
 def main() -> None:
     random = np.random.default_rng(2006)
     cells = [random_cell(random).scaled(10.0 ** -random.choice([0, 0, 1, 2])) for _ in range(CELLS)]
-    records = np.concatenate([ODE(cell).records() for cell in cells]).view(np.recarray)
+    records = to_records(*cells)
     intervals = random.uniform(100, 1500, (CELLS, 1)) * random.uniform(0.7, 1.3, (CELLS, STIMULI))
     Population(ODE(CELL), records[:1]).run([1000])  # compiles
     print(f"Each run's worst error over the tolerance, at the quantiles {QUANTILES}, and how many exceed 1")

@@ -59,7 +59,7 @@ def main() -> None:
             raise SystemExit("The step is not vectorised")
 
     problems = posed.sweep(3.0) * 2
-    cells = np.concatenate([to_records(problem.cell) for problem in problems]).view(np.recarray)
+    cells = to_records(*(problem.cell for problem in problems))
     intervals = frozen(np.repeat([[problem.bcl] for problem in problems], BEATS, axis=1))
     batch = empty_batch(len(problems), BEATS, 3)
     batch.states[:, 0] = [problem.state for problem in problems]

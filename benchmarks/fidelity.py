@@ -18,7 +18,7 @@ from tests.random_cells import random_population, wild_population
 
 CELLS, SEED = 2000, 1729
 S1, DIS = 1000.0, np.array([2.0, 5, 10, 20, 40, 80, 160, 320, 640])
-_LONG = 1e4  # ms: every beat has ended by then
+_LONG = 1e5  # ms: every beat has ended by then
 _TOLERANCE = 1e-6
 
 
@@ -83,8 +83,8 @@ def irregular_errors(schedule: Schedule) -> Errors:
 def far_errors(cells: Records, random: np.random.Generator) -> tuple[Errors, float]:
     """One beat of each cell from a random gate and c, if it brings no warning; and the share that do."""
     states = random.uniform([0, 0.1, 0], [0, 1, 1.5], (len(cells), 3))
-    truth = _population(ODE, cells).run([10 * _LONG], states)
-    found = _population(CorrectedMap, cells).run([10 * _LONG], states)
+    truth = _population(ODE, cells).run([_LONG], states)
+    found = _population(CorrectedMap, cells).run([_LONG], states)
     rows = np.flatnonzero((truth.flag[:, 0] == Flag.BEAT) & (found.flag[:, 0] == Flag.BEAT))
     assessed = _assessed(cells[rows], states[rows])
     quiet = np.array([not any(map(np.any, own.failures.values())) for own in assessed])
@@ -106,7 +106,7 @@ def _one_step(cells: Records, states: Floats, apd: Floats) -> tuple[Floats, Floa
 
 def _assessed(cells: Records, states: Floats) -> list[Assessment]:
     return [
-        CorrectedMap(from_record(Cell, cell)).assess(state[None], np.array([10 * _LONG]))
+        CorrectedMap(from_record(Cell, cell)).assess(state[None], np.array([_LONG]))
         for cell, state in zip(cells, states, strict=True)
     ]
 

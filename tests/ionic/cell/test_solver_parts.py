@@ -108,7 +108,7 @@ def test_the_series_has_its_order_in_every_region(v, stimulus, pump_power):
 
 def steps_of(cells, bcls, width):
     """The explicit and the implicit steps that 20 beats of these cells take."""
-    records = np.concatenate([to_records(cell) for cell in cells])
+    records = to_records(*cells)
     batch = empty_batch(len(cells), 20, 3)
     batch.states[:, 0] = (0, 0.8, 0.8)
     return integrate(records, np.outer(bcls, np.ones(20)), 1e-3, batch, width)
