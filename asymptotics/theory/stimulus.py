@@ -89,9 +89,8 @@ def step(cell: Records, interval: float, state: Floats, next_state: Floats) -> t
     else:
         wait_for_stimulus(cell, 0.0, at.h, at.c, interval - at.time, next_state)
         next_state[0] = 0.0 - (0.0 if doubts & TWICE else leftover(cell, at, interval))
-    next_state[1] = min(
-        next_state[1], 1.0
-    )  # a v far above 1 can open the gate further, but no state has that
+    # A v far above 1 can open the gate past 1, but a state must be fit to start from.
+    next_state[1] = min(next_state[1], 1.0)
     if len(next_state) > ERROR:
         unbounded = doubts & TWICE or outcome == LOST
         next_state[ERROR] = math.inf if unbounded else slip + dropped

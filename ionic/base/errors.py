@@ -65,7 +65,7 @@ def require_known(what: str, names: Iterable[str], known: Iterable[str]) -> None
 
 def as_number(name: str, value: object) -> float:
     """`value` as a float. Text and booleans are refused, not converted."""
-    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):  # the second is slow
         raise InputError(f"{name} must be a number, not {value!r}")
     try:
         return float(value)

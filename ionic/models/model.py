@@ -242,7 +242,8 @@ def checked_name(name: str, taken: Container[str] = ()) -> str:
 def checked_state(model: Model, state: Sequence[float] | None) -> tuple[float, ...]:
     if state is None:
         return model.rest
-    if not (isinstance(state, tuple) or np.ndim(state) == 1) or len(state) != len(model.states):
+    is_row = isinstance(state, tuple) or np.ndim(state) == 1  # np.ndim is slow; as_number checks the items
+    if not is_row or len(state) != len(model.states):
         raise InputError(
             f"a state of the {model.name} model is {', '.join(model.state_names):.200}; got {state!r:.80}"
         )

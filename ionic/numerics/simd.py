@@ -187,8 +187,8 @@ def rough_log2(x: Lanes) -> Lanes:
     """log2(x) within 0.09, for a positive x."""
     writer = x.writer
 
-    def fixed(part: Any, one: Any) -> Any:
-        bits, size = (writer.bitcast(own, writer.kind(_INT64)) for own in (part, one))
+    def fixed(part: Any, holder: Any) -> Any:
+        bits, size = (writer.bitcast(own, writer.kind(_INT64)) for own in (part, holder))
         return writer.bitcast(writer.or_(writer.lshr(bits, writer.number(_SHIFT, _INT64)), size), part.type)
 
     return writer.apply(fixed, x, _FIXED) - (_FIXED + _BIAS)

@@ -252,5 +252,5 @@ def _finish(job: Job, lane: Records, run: Records, status: Status) -> bool:
 
 @inlined
 def _record_state(state: Floats, lane: Records) -> None:
-    # The exact solution keeps to these bounds, and a recorded state must be fit to start from.
+    # A recorded state must be fit to start from. The exact h passes 1 only after a pulse far above v = 1.
     state[0], state[1], state[2] = max(lane.v, 0.0), min(max(lane.h, 0.0), 1.0), lane.c
